@@ -1,0 +1,242 @@
+"""The body: its cells, its boundary facets and its separate pieces."""
+
+import functools
+
+import basix
+import dolfinx
+import numpy as np
+from dolfinx.io.gmsh import MeshData
+
+from dolfinx_nonlocal.body.groups import (
+    Group,
+    Selector,
+    Where,
+    check_where,
+    describe_where,
+    find_groups,
+    groups_of,
+    selectors,
+)
+from dolfinx_nonlocal.body.polynomials import monomials
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.support.arrays import Array, in_3d
+from dolfinx_nonlocal.support.collective import count, largest, rank_offsets, smallest, together, total
+from dolfinx_nonlocal.support.exchange import Halo
+from dolfinx_nonlocal.support.graphs import join_rows, number_components, number_sets
+
+
+def halo_of(index_map: dolfinx.common.IndexMap, comm: object) -> Halo:
+    """The halo of a DOLFINx index map. Collective."""
+    owned, owners = index_map.size_local, index_map.owners
+    size = owned + index_map.num_ghosts
+    return Halo(
+        comm, size, np.arange(owned, size), owners, index_map.ghosts - rank_offsets(comm, owned)[owners]
+    )
+
+
+class Body:
+    """A checked mesh. Construction and the methods that take a group are collective.
+
+    Attributes:
+        cells: How many cells this rank owns.
+        shape: The polynomials of the cells' geometry.
+        bounds: The lowest and the highest node, with three coordinates.
+        facets: This rank's boundary facets. Selections of the boundary are flags on these.
+        facet_cells: The cell of each, and its number within that cell.
+    """
+
+    def __init__(self, source: dolfinx.mesh.Mesh | MeshData) -> None:
+        mesh = source.mesh if isinstance(source, MeshData) else source
+        if not isinstance(mesh, dolfinx.mesh.Mesh):
+            raise InputError(
+                f"mesh must be a MeshData, as read_mesh returns, or a dolfinx Mesh, not {type(mesh).__name__}."
+            )
+        topology = mesh.topology
+        self.mesh, self.comm, self.dim = mesh, mesh.comm, topology.dim
+        if len(mesh.geometry.cmaps) > 1 or topology.cell_name() in ("point", "prism", "pyramid"):
+            raise InputError(
+                "The mesh has points, prisms, pyramids or mixed cells. Use one of intervals, triangles, quadrilaterals, tetrahedra and hexahedra."
+            )
+        if mesh.geometry.x.dtype != np.float64:
+            raise InputError(
+                "The mesh has 32-bit coordinates, which cannot resolve the nonlocal correction. Use float64."
+            )
+        self.groups = groups_of(source) if isinstance(source, MeshData) else []
+        self.cells = topology.index_map(self.dim).size_local
+        self.cell_offsets = rank_offsets(self.comm, self.cells)
+        cmap = mesh.geometry.cmaps[0]
+        self.shape = monomials(mesh.basix_cell(), cmap.degree)
+        self._element = basix.create_element(
+            basix.ElementFamily.P, mesh.basix_cell(), cmap.degree, basix.LagrangeVariant(cmap.variant)
+        )
+        x = mesh.geometry.x
+        self.bounds = np.array(
+            [
+                smallest(self.comm, x.min(axis=0, initial=np.inf)),
+                largest(self.comm, x.max(axis=0, initial=-np.inf)),
+            ]
+        )
+        self.extent = self.bounds[1] - self.bounds[0]
+        if count(self.comm, ~np.isfinite(x)) or not self.cell_offsets[-1]:
+            raise InputError("The mesh has no cells, or coordinates that are NaN or infinite.")
+        check_flat(self.bounds, self.dim)
+        self.volumes = self._measure()
+        self.volume = total(self.comm, self.volumes.sum())
+
+        topology.create_connectivity(self.dim - 1, self.dim)
+        topology.create_connectivity(self.dim, self.dim - 1)
+        self.facets = dolfinx.mesh.exterior_facet_indices(topology)
+        links = topology.connectivity(self.dim - 1, self.dim)
+        cells = links.array[links.offsets[self.facets]]
+        sides = self.entities_of(self.dim, self.dim - 1)[cells] == self.facets[:, None]
+        self.facet_cells = np.column_stack([cells, sides.argmax(axis=1)]).astype(np.int32)
+
+    def entities_of(self, dim: int, part: int) -> Array:
+        """The entities of dimension ``part`` in each entity of dimension ``dim``, as rows."""
+        self.mesh.topology.create_connectivity(dim, part)
+        cell = basix.cell.subentity_types(self.shape.cell)[dim][0]
+        width = len(basix.topology(cell)[part]) if dim else 1
+        return self.mesh.topology.connectivity(dim, part).array.reshape(-1, width)
+
+    def geometry(self, cells: Array, origin: Array | float = 0.0, unit: float = 1.0) -> Array:
+        """The coefficients of some cells' maps to ``(x - origin) / unit``, with three components."""
+        nodes = (self.mesh.geometry.x[self.mesh.geometry.dofmaps[0][cells]] - origin) / unit
+        nodes[:, :, self.dim :] = 0
+        change = self._element.tabulate(0, self.shape.nodes)[0, :, :, 0]
+        if not np.allclose(change, np.eye(len(change)), rtol=0, atol=1e-14):
+            nodes = nodes[:, :1] + change @ (nodes - nodes[:, :1])
+        return self.shape.fit(nodes)
+
+    def in_space(self, points: Array) -> Array:
+        """Points as DOLFINx passes them to a callable: shape ``(3, n)``, in the plane of the mesh."""
+        x = np.empty((3, len(points)))
+        x[: self.dim], x[self.dim :] = points[:, : self.dim].T, self.bounds[0, self.dim :, None]
+        return x
+
+    def _measure(self) -> Array:
+        """Each own cell's volume. Refuses cells that are flat or folded."""
+        shape, dim, geometry = self.shape, self.dim, self.mesh.geometry
+        points, weights = basix.make_quadrature(shape.cell, 1 if shape.simplex and shape.degree == 1 else 2)
+        slopes = self._element.tabulate(1, points)[1:, :, :, 0].reshape(-1, self._element.dim)
+        volumes, bad = np.empty(self.cells), np.zeros(self.cells, dtype=bool)
+        for first in range(0, self.cells, 2**15):
+            batch = slice(first, min(first + 2**15, self.cells))
+            nodes = geometry.x[geometry.dofmaps[0][batch].T, :dim]
+            j = np.tensordot(slopes, nodes - nodes[0], 1).reshape(dim, len(points), -1, dim)
+            a, b, c = (*in_3d(j), *np.eye(3)[dim:])
+            det = (np.cross(a, b) * c).sum(axis=-1)
+            volumes[batch] = np.abs(weights @ det)
+            bad[batch] = det.min(axis=0) * det.max(axis=0) <= 0
+        with together(self.comm):
+            if bad.any():
+                where = describe_point(geometry.x[geometry.dofmaps[0][bad.argmax(), 0], :dim])
+                raise InputError(
+                    f"The mesh has a cell with no volume, or one that is folded, at {where}. Mend or refine the mesh there."
+                )
+        return volumes
+
+    @functools.cached_property
+    def pieces(self) -> tuple[Array, int]:
+        """The separate piece that each cell, ghosts included, belongs to, and how many there are. Collective."""
+        vertices, index_map = self.entities_of(self.dim, 0), self.mesh.topology.index_map(0)
+        sets = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
+        join_rows(sets, vertices.copy())
+        number_sets(sets)
+        numbers, first = number_components(
+            halo_of(index_map, self.comm), sets, np.arange(index_map.size_local)
+        )
+        return numbers[sets[vertices[:, 0]]], int(first[-1])
+
+    def select(self, where: Where) -> Array:
+        """Flags for the boundary facets that a ``where`` names."""
+        return np.any([self._select(selector) for selector in selectors(check_where(where))], axis=0)
+
+    def _select(self, selector: Selector) -> Array:
+        if callable(selector):
+            return self._marked(selector)
+        if selector == "*":
+            return np.ones(len(self.facets), dtype=bool)
+        offered = [group for group in self.groups if group.dim == self.dim - 1] or self.groups
+        # One name may serve several dimensions. The facets are then what was meant.
+        group = min(
+            find_groups(self.groups, selector, "boundary", offered),
+            key=lambda g: (g.dim != self.dim - 1, g.dim),
+        )
+        flags, problem = self.boundary_of(group)
+        if problem:
+            raise InputError(f'The group "{group}" {problem}. A condition needs boundary facets.')
+        return flags
+
+    def boundary_of(self, group: Group) -> tuple[Array, str]:
+        """The boundary facets that a group stands for, and why it cannot be a ``where``, if so."""
+        owned = (
+            group.entities[group.entities < self.mesh.topology.index_map(group.dim).size_local]
+            if len(group.entities)
+            else group.entities
+        )
+        size = total(self.comm, len(owned))
+        if not size:
+            return np.zeros(len(self.facets), dtype=bool), "is empty"
+        if group.dim == self.dim - 1:
+            flags = np.isin(self.facets, group.entities)
+            inside = size - count(self.comm, flags)
+            return (
+                flags,
+                f"is not on the boundary: {inside} of its {size} facets lie inside the body"
+                if inside
+                else "",
+            )
+        if group.dim == self.dim:
+            flags = np.isin(self.facet_cells[:, 0], group.entities)
+            skin = size < self.cell_offsets[-1] and not count(
+                self.comm, ~np.isin(owned, self.facet_cells[:, 0])
+            )
+            return flags, "" if skin else "is not on the boundary: it holds cells of the body"
+        flags = np.isin(self.entities_of(self.dim - 1, group.dim)[self.facets], group.entities).all(axis=1)
+        kind = "points" if group.dim == 0 else "edges"
+        return flags, "" if count(
+            self.comm, flags
+        ) else f"is not on the boundary, or covers no facet of it: it holds only {kind}"
+
+    def facet_vertices(self) -> Array:
+        """The coordinates of each boundary facet's vertices."""
+        local = np.array(basix.topology(self.shape.cell)[self.dim - 1])[self.facet_cells[:, 1]]
+        return self.mesh.geometry.x[self.mesh.geometry.dofmaps[0][self.facet_cells[:, :1], local]]
+
+    def _marked(self, marker: Selector) -> Array:
+        assert callable(marker)
+        vertices, name = self.facet_vertices(), describe_where(marker)
+        flags = np.zeros(len(vertices), dtype=bool)
+        with together(self.comm):
+            if len(vertices):
+                x = np.ascontiguousarray(vertices.reshape(-1, 3).T)
+                try:
+                    marked = np.asarray(marker(x))
+                except Exception as error:
+                    raise InputError(f"The marker {name} raised {error!r}.") from error
+                if marked.shape not in ((), x.shape[1:]) or not np.isin(marked, (0, 1)).all():
+                    raise InputError(f"The marker {name} must return one boolean for each column of x.")
+                flags = np.broadcast_to(marked, x.shape[1:]).reshape(vertices.shape[:2]).all(axis=1)
+        if not count(self.comm, flags):
+            low, high = (describe_point(corner[: self.dim]) for corner in self.bounds)
+            raise InputError(
+                f"The marker {name} selects no boundary facet: it must hold at all of a facet's vertices. The body spans {low} to {high}."
+            )
+        return flags
+
+
+def check_flat(bounds: Array, dim: int) -> None:
+    """Refuse a curve or a surface that does not lie along the first axes."""
+    extent = bounds[1] - bounds[0]
+    if extent[dim:].max(initial=0.0) > 1e-7 * extent.max() + 1e-14 * np.abs(bounds).max():
+        needed = "on a line along x" if dim == 1 else "in a plane z = constant"
+        kind = "a curve" if dim == 1 else "a curved or tilted shell"
+        raise InputError(
+            f"The mesh is {kind}: its cells are {dim}D but do not lie {needed}, and the models have no form for that. "
+            "If it is only the boundary of a body, mesh the inside too, and put that in a physical group."
+        )
+
+
+def describe_point(point: Array) -> str:
+    """A point, for a message."""
+    return f"({', '.join(f'{value:.6g}' for value in point)})"

@@ -1,0 +1,111 @@
+"""Named and numbered groups of a mesh, and the ``where`` that selects them."""
+
+import numbers
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dolfinx.io.gmsh import MeshData
+from mpi4py import MPI
+
+from dolfinx_nonlocal.errors import InputError, suggestion
+from dolfinx_nonlocal.support.arrays import Array
+
+Selector = str | int | Callable[[Array], Array]
+Where = Selector | Sequence[Selector]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Some entities of one dimension. ``entities`` holds this rank's, ghosts included."""
+
+    name: str | None
+    dim: int
+    tag: int
+    entities: Array
+
+    def __str__(self) -> str:
+        return str(self.tag) if self.name is None else self.name
+
+
+class GroupedMeshData(MeshData):
+    """A ``MeshData`` that also keeps what tags cannot: overlapping groups, and a name used twice."""
+
+    groups: list[Group] | None = None
+
+    def __repr__(self) -> str:
+        topology = self.mesh.topology
+        cells = topology.index_map(topology.dim).size_global
+        names = ", ".join(map(str, self.groups or self.physical_groups)) or "none"
+        return f"<MeshData: {cells} cells ({topology.cell_name()}); groups: {names}>"
+
+
+def groups_of(data: MeshData) -> list[Group]:
+    """Every group, in the same order on all ranks. Collective."""
+    if isinstance(data, GroupedMeshData) and data.groups is not None:
+        return data.groups
+    comm: MPI.Comm = data.mesh.comm
+    named = [(name, int(dim), int(tag)) for name, (dim, tag) in (data.physical_groups or {}).items()]
+    groups = []
+    for tags in (data.cell_tags, data.facet_tags, data.ridge_tags, data.peak_tags):
+        if tags is not None:
+            used = set().union(*comm.allgather(np.unique(tags.values).tolist()))
+            here = [(name, tag) for name, dim, tag in named if dim == tags.dim]
+            here += [(None, tag) for tag in sorted(used - {tag for _, tag in here})]
+            groups += [Group(name, tags.dim, tag, tags.find(tag)) for name, tag in here]
+    untagged = [entry for entry in named if entry[1] not in {group.dim for group in groups}]
+    return groups + [Group(name, dim, tag, np.zeros(0, dtype=np.int32)) for name, dim, tag in untagged]
+
+
+def find_groups(groups: list[Group], label: str | int, kind: str, offered: list[Group]) -> list[Group]:
+    """The groups with a name or number, in any dimension. If there is none, list those offered."""
+    found = []
+    if isinstance(label, str):
+        found = [g for g in groups if g.name is not None and _normal(g.name) == _normal(label)]
+    if not found and str(label).isdecimal() and len(str(label)) < 19:
+        found = [group for group in groups if group.tag == int(label)]
+    if found:
+        return found
+    names = sorted({str(group) for group in offered})
+    wanted = f'named "{label}"' if isinstance(label, str) else f"numbered {label}"
+    if not names:
+        remedy = (
+            'Select the boundary with "*", a marker function, or a plane such as { x = 0 } in a case file.'
+            if kind == "boundary"
+            else "Give a number or a Function."
+        )
+        raise InputError(f"No {kind} group is {wanted}: the mesh has no {kind} groups. {remedy}")
+    raise InputError(
+        f"No {kind} group is {wanted}. The mesh has: {', '.join(names)}.{suggestion(str(label), names)}"
+    )
+
+
+def _normal(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def selectors(where: Where) -> list[Any]:
+    """A ``where`` as a flat list."""
+    if isinstance(where, list | tuple) or (isinstance(where, np.ndarray) and where.ndim):
+        return [selector for part in where for selector in selectors(part)]
+    return [where]
+
+
+def check_where(where: Where) -> Where:
+    """Refuse what cannot be a ``where``."""
+    parts = selectors(where)
+    if not parts or not all(
+        (isinstance(p, str | numbers.Integral) or callable(p)) and not isinstance(p, bool) for p in parts
+    ):
+        raise InputError(
+            f'where must be a group\'s name or number, a marker function, "*", or a list of these, not {where!r}.'
+        )
+    return where
+
+
+def describe_where(where: Where) -> str:
+    """A ``where``, short enough for a message."""
+    parts = [getattr(part, "__name__", None) or repr(part) for part in selectors(where)]
+    return parts[0] if len(parts) == 1 else f"[{', '.join(parts)}]"

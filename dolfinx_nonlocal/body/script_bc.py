@@ -1,0 +1,82 @@
+"""A DOLFINx ``DirichletBC`` from the user's own script, read without changing it."""
+
+import dolfinx
+import numpy as np
+from dolfinx import fem
+from mpi4py import MPI
+
+from dolfinx_nonlocal.body.body import Body, halo_of
+from dolfinx_nonlocal.body.transfer import unrolled
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import count
+
+
+class ScriptBC:
+    """The facets, components and values of a ``DirichletBC``. Every call is collective.
+
+    Attributes:
+        facets: Flags for the boundary facets on which it fixes every unknown.
+        components: The components of the solution that it fixes.
+        degree: The degree of its space.
+    """
+
+    def __init__(self, body: Body, bc: fem.DirichletBC, components: int) -> None:
+        space, comm = bc.function_space, body.comm
+        if space.mesh is not body.mesh._cpp_object:
+            raise InputError("A DirichletBC lives on another mesh than the problem's.")
+        size, path = int(np.prod(space.element.value_shape)), list(space.component())
+        self.components = list(range(components)) if size == components else path[-1:] if size == 1 else []
+        if not self.components or self.components[-1] >= components or not space.element.interpolation_ident:
+            raise InputError(
+                f"A DirichletBC has {size} components and the solution has {components}. It must be on the solution's Lagrange space V, or on V.sub(i)."
+            )
+        self._bc, self._body, self._element = bc, body, space.element.basix_element
+        self.degree = self._element.degree
+        dofmap = space.dofmap
+        self._index_map, self._block = dofmap.index_map, dofmap.index_map_bs
+        self._dofs = unrolled(dofmap.map(), dofmap.bs).reshape(-1, self._element.dim, size)
+        self._fixed = ~np.isnan(self._read(fixed_only=True))
+
+        on_facet = np.array(self._element.entity_closure_dofs[body.dim - 1])[body.facet_cells[:, 1]]
+        facet_dofs = self._dofs[body.facet_cells[:, :1], on_facet]
+        self.facets = self._fixed[facet_dofs].all(axis=(1, 2))
+        if not count(comm, self._fixed):
+            raise InputError(
+                "A DirichletBC fixes no unknown. Check the facets or the marker that it was made from."
+            )
+        outer = np.zeros(len(self._fixed) // self._block)
+        outer[facet_dofs // self._block] = 1
+        halo_of(self._index_map, comm).reverse(outer, MPI.MAX)
+        inner = self._fixed.reshape(-1, self._block).any(axis=1) & (outer == 0)
+        if (nodes := count(comm, inner[: self._index_map.size_local])) > body.dim:
+            raise InputError(
+                f"A DirichletBC fixes {nodes} nodes that are not on the boundary. It may hold the boundary, or pin a point."
+            )
+
+    def _read(self, fixed_only: bool = False) -> Array:
+        """Its present values, ghosts included, and NaN where it fixes nothing."""
+        vector = dolfinx.la.vector(self._index_map, self._block)
+        vector.array[:] = np.nan
+        if fixed_only:
+            vector.array[self._bc.dof_indices()[0]] = 0
+        else:
+            self._bc.set(vector.array)
+        vector.scatter_forward()
+        return vector.array.copy()
+
+    def on_nodes(self, space: fem.FunctionSpace) -> tuple[Array, Array]:
+        """The nodes of a Lagrange space of any degree that it fixes, and their present values."""
+        values = self._read()
+        if count(self._body.comm, ~np.isfinite(values[self._fixed])):
+            raise InputError("The value of a DirichletBC is NaN or infinite.")
+        cells = np.flatnonzero(self._fixed[self._dofs].any(axis=(1, 2)))
+        dofs = self._dofs[cells]
+        basis = self._element.tabulate(0, space.element.interpolation_points)[0, :, :, 0]
+        # A node is fixed if every basis function that reaches it is.
+        fixed = (~self._fixed[dofs].all(axis=2) @ (np.abs(basis.T) > 1e-10)) == 0
+        if not count(self._body.comm, fixed):
+            raise InputError(
+                f"A DirichletBC pins a point that is no node at this degree. Use degree={self.degree}."
+            )
+        return space.dofmap.list[cells][fixed], (basis @ np.nan_to_num(values[dofs]))[fixed]

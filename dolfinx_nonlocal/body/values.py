@@ -1,0 +1,154 @@
+"""The many forms of a value or a source, behind one interface."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from dolfinx_nonlocal.body.body import Body, describe_point
+from dolfinx_nonlocal.body.expressions import evaluate_ufl
+from dolfinx_nonlocal.body.transfer import Transfer
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.support import checks
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import together
+
+
+def is_ufl(value: Any) -> bool:
+    """Whether a value is a ``Constant``, a ``Function`` or another UFL expression."""
+    return isinstance(value, ufl.core.expr.Expr)
+
+
+def check_value(name: str, value: Any) -> Any:
+    """Refuse what is not a value on any mesh."""
+    if isinstance(value, list | tuple) and any(map(is_ufl, value)):
+        try:
+            return ufl.as_vector(value)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} is not a vector of scalars: {error}") from error
+    if not is_ufl(value) and not callable(value):
+        checks.finite_array(name, value)
+    return value
+
+
+def describe_value(value: Any) -> str:
+    """A value, short enough for a message."""
+    if isinstance(value, fem.Constant):
+        return f"Constant({value.value.tolist()})"
+    if is_ufl(value):
+        return f"<Function {value.name}>" if isinstance(value, fem.Function) else "<UFL expression>"
+    return getattr(value, "__name__", None) or repr(value)
+
+
+def _in_words(shape: tuple[int, ...]) -> str:
+    return (
+        "a scalar"
+        if not shape
+        else f"a vector of {shape[0]} components"
+        if len(shape) == 1
+        else f"of shape {shape}"
+    )
+
+
+class Field:
+    """A value with a known shape on a known body. Calls are collective.
+
+    Args:
+        name: What it is, as the start of a sentence.
+        value: A number, a sequence, a callable of ``x``, or UFL. A zero serves for any shape.
+        body: Where it lives.
+        shape: The shape that it must have.
+    """
+
+    def __init__(self, name: str, value: Any, body: Body, shape: tuple[int, ...]) -> None:
+        self.name, self.body, self.shape = name, body, shape
+        self.size = int(np.prod(shape))
+        self.value = value = check_value(name, value)
+        self.is_callable = callable(value) and not is_ufl(value)
+        if self.is_callable:
+            return
+        if is_ufl(value):
+            found = value.ufl_shape
+            if any(domain != body.mesh.ufl_domain() for domain in ufl.domain.extract_domains(value)):
+                raise InputError(
+                    f"{name} lives on another mesh. Interpolate it onto the problem's mesh, or give a callable."
+                )
+            if value.ufl_free_indices or ufl.algorithms.extract_arguments(value):
+                raise InputError(
+                    f"{name} holds a test or trial function, or a free index. Give the value alone."
+                )
+        else:
+            value = np.array(value, dtype=np.float64)
+            self.value = np.broadcast_to(value, shape) if not value.shape and value == 0 else value
+            found = self.value.shape
+        if found == (1,) and not shape:
+            self.value = self.value[0]
+        elif found != shape:
+            raise InputError(
+                f"{name} has the wrong shape: it is {_in_words(found)}, and must be {_in_words(shape)}."
+            )
+
+    def at(self, points: Transfer) -> Array:
+        """The present values at some points, of shape ``(n, components)``."""
+        if self.is_callable:
+            return self.call(points.x())
+        if not is_ufl(self.value):
+            return np.tile(self.value, (len(points), 1))
+        if ufl.algorithms.extract_type(self.value, ufl.classes.GeometricFacetQuantity):
+            raise InputError(
+                f"{self.name} uses a facet quantity such as the normal, which only a Neumann value may."
+            )
+        values = (
+            points.of_expression(self.value)
+            if isinstance(self.value, fem.Function)
+            else evaluate_ufl(self.value, points)
+        )
+        self.require_finite(values)
+        return values
+
+    def call(self, x: Array) -> Array:
+        """The values of a callable at points of shape ``(3, n)``."""
+        size = x.shape[1]
+        values = np.empty((size, self.size))
+        with together(self.body.comm):
+            if size:
+                try:
+                    with np.errstate(all="ignore"):
+                        result = self.value(x)
+                except InputError:
+                    raise
+                except Exception as error:
+                    raise InputError(f"{self.name} raised {error!r}. It gets x with shape (3, n).") from error
+                values[:] = self._columns(result, size)
+                if not np.isfinite(values).all():
+                    where = describe_point(x[: self.body.dim, np.isfinite(values).all(axis=1).argmin()])
+                    raise InputError(f"{self.name} is NaN or infinite at {where}.")
+        return values
+
+    def _columns(self, result: Any, size: int) -> Array:
+        try:
+            array = (
+                np.array(np.broadcast_arrays(*result))
+                if self.shape and isinstance(result, list | tuple)
+                else np.asarray(result)
+            )
+        except ValueError:
+            array = np.array(None)
+        # A constant vector of n components is told from n scalars only by its type.
+        constant = isinstance(result, list | tuple) or size != self.size or not self.shape
+        if array.dtype.kind in "biuf":
+            if array.shape == (self.size, size) or (array.shape == (size,) and not self.shape):
+                return array.reshape(self.size, size).T
+            if array.shape == (self.size, 1) or (array.shape == self.shape and constant):
+                return array.reshape(1, self.size)
+        expected = f"({self.size}, n)" if self.shape else "(n,)"
+        raise InputError(
+            f"{self.name} has the wrong shape or type: for n = {size} points it returned {array.dtype} of shape {array.shape}, and must return real numbers of shape {expected}."
+        )
+
+    def require_finite(self, values: Array) -> None:
+        """Refuse NaN or infinity in numbers that came from this field."""
+        with together(self.body.comm):
+            if not np.isfinite(values).all():
+                raise InputError(f"{self.name} is NaN or infinite somewhere on the body.")

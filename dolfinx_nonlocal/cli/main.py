@@ -1,0 +1,130 @@
+"""The arguments, the exit status and the messages of the command."""
+
+import argparse
+import contextlib
+import os
+import sys
+import time
+import traceback
+from importlib import resources
+from pathlib import Path
+from typing import NoReturn
+
+from mpi4py import MPI
+
+from dolfinx_nonlocal import __version__
+from dolfinx_nonlocal.cli.info import describe_mesh
+from dolfinx_nonlocal.cli.run import run_case
+from dolfinx_nonlocal.errors import ConvergenceError, InputError
+from dolfinx_nonlocal.io.output import replacing
+from dolfinx_nonlocal.support.collective import together
+from dolfinx_nonlocal.support.krylov import parse_options
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="dolfinx-nonlocal",
+        description="Solve nonlocal and peridynamic problems from surface conditions. All commands work under mpirun.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser(
+        "run",
+        help="solve a case file",
+        epilog="PETSc options such as -ksp_monitor may follow the other arguments.",
+    )
+    run.add_argument("case", type=Path, metavar="CASE.toml")
+    run.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="TABLE.KEY=VALUE",
+        help="override a key; may be repeated",
+    )
+    run.add_argument(
+        "--json", action="store_true", help="print one JSON object, and nothing else, on standard output"
+    )
+    run.add_argument("--quiet", action="store_true", help="show no progress and no summary")
+    commands.add_parser(
+        "info", help="show a mesh's groups and sizes, and a horizon that would fit"
+    ).add_argument("mesh", type=Path, metavar="MESH")
+    commands.add_parser("init", help="write a commented case that is ready to run").add_argument(
+        "folder", type=Path, metavar="FOLDER"
+    )
+    return parser
+
+
+def _init(comm: MPI.Comm, folder: Path) -> None:
+    with together(comm):
+        if comm.rank == 0:
+            names = ("case.toml", "plate.geo")
+            if taken := [name for name in names if os.path.lexists(folder / name)]:
+                raise InputError(
+                    f'"{folder / taken[0]}" exists already, and was left as it is. Choose another folder.'
+                )
+            for name in names:
+                with replacing(folder / name) as scratch:
+                    scratch.write_bytes((resources.files(__package__) / "template" / name).read_bytes())
+            print(
+                f"Wrote {folder / names[0]} and {folder / names[1]}. Next: dolfinx-nonlocal run {folder / names[0]}"
+            )
+
+
+def _dispatch(comm: MPI.Comm, words: list[str]) -> None:
+    first_petsc = next(
+        (i for i, word in enumerate(words) if word != "-h" and parse_options([word])), len(words)
+    )
+    own = words[:first_petsc] + [
+        w for i, w in enumerate(words) if i > first_petsc and (w[:2] == "--" or words[i - 1] == "--set")
+    ]
+    with open(os.devnull, "w") as nowhere, contextlib.redirect_stdout(nowhere if comm.rank else sys.stdout):
+        arguments = _parser().parse_args(own)
+    if arguments.command == "run":
+        run_case(
+            comm,
+            arguments.case,
+            arguments.set,
+            parse_options(words[first_petsc:]),
+            arguments.json,
+            arguments.quiet,
+        )
+    elif first_petsc < len(words):
+        raise InputError(f"{arguments.command} does not take {words[first_petsc]}.")
+    elif arguments.command == "init":
+        _init(comm, arguments.folder)
+    else:
+        text = describe_mesh(comm, arguments.mesh)
+        if comm.rank == 0:
+            print(text)
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run the command. Returns 0, 2 for bad input, or 1 for a failed solve."""
+    comm = MPI.COMM_WORLD
+    try:
+        _dispatch(comm, sys.argv[1:] if argv is None else argv)
+    except (InputError, ConvergenceError) as error:
+        if comm.rank == 0:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+        comm.Barrier()  # mpirun may stop the rest as soon as one rank has failed.
+        return 2 if isinstance(error, InputError) else 1
+    except (Exception, KeyboardInterrupt) as error:
+        # These may strike one rank alone, and the others would wait for it for ever.
+        status = 130 if isinstance(error, KeyboardInterrupt) else 1
+        if isinstance(error, MemoryError):
+            print(
+                "error: Out of memory. Use a larger horizon, or more machines.", file=sys.stderr, flush=True
+            )
+        elif status == 1:
+            traceback.print_exc()
+        if comm.size > 1:
+            if status == 130 and comm.rank:  # Give rank 0 a moment to remove its unfinished files.
+                time.sleep(1)
+            comm.Abort(status)
+        return status
+    return 0

@@ -1,0 +1,178 @@
+"""``dolfinx-nonlocal run``."""
+
+import contextlib
+import ctypes
+import json
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from dolfinx_nonlocal.body.body import Body, describe_point
+from dolfinx_nonlocal.body.groups import selectors
+from dolfinx_nonlocal.conditions import Dirichlet, VolumeConstraint
+from dolfinx_nonlocal.errors import AccuracyWarning, InputError
+from dolfinx_nonlocal.io.case_files import Case, parse_case, read_case_text
+from dolfinx_nonlocal.io.case_values import Plane
+from dolfinx_nonlocal.io.mesh_files import read_mesh
+from dolfinx_nonlocal.io.output import check_output
+from dolfinx_nonlocal.io.plots import SUFFIXES
+from dolfinx_nonlocal.io.result_files import WRITERS
+from dolfinx_nonlocal.particles.locating import check_points, locate
+from dolfinx_nonlocal.problem import NonlocalProblem
+from dolfinx_nonlocal.results.solution import Solution, plotted_field
+from dolfinx_nonlocal.support.collective import largest, together, total
+
+
+def run_case(
+    comm: MPI.Comm, path: Path, settings: list[str], petsc: dict[str, str | None], as_json: bool, quiet: bool
+) -> None:
+    """Solve a case, write its files and report. Collective."""
+    with together(comm):
+        source = read_case_text(path) if comm.rank == 0 else None
+    case = parse_case(comm.bcast(source), path, settings)
+    for name, value in petsc.items():
+        name = name.removeprefix(case.problem.get("petsc_options_prefix", "dolfinx_nonlocal_"))
+        case.problem["local_petsc_options" if name.startswith("local_") else "petsc_options"][
+            name.removeprefix("local_")
+        ] = value
+    with together(comm):
+        if comm.rank == 0:
+            _check_outputs(case)
+    with _collected_warnings(comm) as messages, _stdout_to_stderr() if as_json else contextlib.nullcontext():
+        report, solution = _solve(comm, case, progress=not quiet and not as_json)
+        for file in case.files:
+            solution.write(file)
+        if case.plot:
+            solution.plot(case.plot, **case.plot_options)
+    if comm.rank == 0 and as_json:
+        print(json.dumps({**report, "warnings": messages}), flush=True)
+    elif comm.rank == 0 and not quiet:
+        print(_summary(report, [*case.files, *filter(None, [case.plot])]), flush=True)
+
+
+def _check_outputs(case: Case) -> None:
+    for file in case.files:
+        check_output(file, WRITERS)
+        companion = file.with_suffix({".pvd": ".vtu", ".xdmf": ".h5"}.get(file.suffix.lower(), file.suffix))
+        mesh = (
+            {case.mesh_file.resolve(), case.mesh_file.with_suffix(".h5").resolve()}
+            if case.mesh_file.suffix.lower() in (".xdmf", ".xmf")
+            else {case.mesh_file.resolve()}
+        )
+        if {file.resolve(), companion.resolve()} & mesh:
+            raise InputError(
+                f'Writing "{file}" would overwrite the mesh. Choose another name for the result.'
+            )
+    if case.plot:
+        check_output(case.plot, SUFFIXES)
+        plotted_field(case.model, case.plot_options["field"])
+
+
+def _solve(comm: MPI.Comm, case: Case, progress: bool) -> tuple[dict[str, Any], Solution]:
+    mesh = read_mesh(case.mesh_file, comm, **case.mesh)
+    with _interruptible():
+        body = Body(mesh)
+        for selector in (selector for bc in case.bcs for selector in selectors(bc.where)):
+            if isinstance(selector, Plane):
+                selector.fit(body.extent.max())
+        probes = check_points(body, case.probes)
+        if len(probes):
+            locate(body, case.problem.get("spacing", case.model.horizon / 3.2), probes, "The probe")
+        solution = NonlocalProblem(mesh, case.model, case.bcs, **case.problem, progress=progress).solve()
+        supports = {
+            _label(bc.where): bc.where for bc in case.bcs if isinstance(bc, Dirichlet | VolumeConstraint)
+        }
+        response = case.model.response
+        columns = (
+            {"point": probes, "u": solution.eval(probes), response: getattr(solution, response)(probes)}
+            if len(probes)
+            else {}
+        )
+        report = {
+            "particles": total(comm, len(solution.u)),
+            "ranks": comm.size,
+            "iterations": solution.iterations,
+            "timings": solution.timings,
+            "max_abs_u": largest(comm, np.abs(solution.u).max(initial=0.0)),
+            "reactions": {
+                label: np.asarray(solution.reaction(where)).tolist() for label, where in supports.items()
+            },
+            "probes": [
+                {name: column[i].tolist() for name, column in columns.items()} for i in range(len(probes))
+            ],
+        }
+    return report, solution
+
+
+def _label(where: Any) -> str:
+    return ", ".join(getattr(selector, "__name__", str(selector)) for selector in selectors(where))
+
+
+def _summary(report: dict[str, Any], files: list[Path]) -> str:
+    def show(value: Any) -> str:
+        if np.ndim(value) == 2:
+            return ", ".join(
+                f"{'xyz'[i]}{'xyz'[j]} {value[i][j]:.6g}"
+                for i, j in zip(*np.triu_indices(len(value)), strict=True)
+            )
+        return describe_point(value) if np.ndim(value) else f"{value:.6g}"
+
+    lines = [
+        "",
+        f"Solved {report['particles']:,} particles on {report['ranks']} rank{'s' * (report['ranks'] > 1)} in {report['iterations']} iterations and {sum(report['timings'].values()):.2f} s.",
+        f"Largest component of u: {report['max_abs_u']:.6g}",
+        *(f"Reaction on {label}: {show(force)}" for label, force in report["reactions"].items()),
+    ]
+    for probe in report["probes"]:
+        lines += [
+            f"Probe at {show(probe['point'])}",
+            *(f"  {name}: {show(value)}" for name, value in list(probe.items())[1:]),
+        ]
+    return "\n".join([*lines, *(f"Wrote {file}" for file in files)])
+
+
+@contextlib.contextmanager
+def _collected_warnings(comm: MPI.Comm) -> Iterator[list[str]]:
+    messages: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if issubclass(category, AccuracyWarning):
+            messages.append(str(message))
+        if comm.rank == 0:
+            print(f"warning: {message}", file=sys.stderr, flush=True)
+
+    with warnings.catch_warnings(action="always", category=AccuracyWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield messages
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """PETSc's monitors write to the descriptor itself."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Let Ctrl-C end the process at once. Python's handler would wait for MPI or a kernel to return."""
+    previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

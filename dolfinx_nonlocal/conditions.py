@@ -1,0 +1,111 @@
+"""What a user states about the surface of the body, and its cracks."""
+
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from dolfinx_nonlocal.body.groups import Where, check_where, describe_where
+from dolfinx_nonlocal.body.polygons import triangulate
+from dolfinx_nonlocal.body.values import check_value, describe_value
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.support import checks
+
+
+class Condition:
+    """A value on a part of the boundary."""
+
+    def __init__(self, where: Where, value: Any, required: bool = False) -> None:
+        self.where = check_where(where)
+        name = f"{type(self).__name__}({describe_where(where)})"
+        if value is None and required:
+            raise InputError(f"{name} needs a value.")
+        self.value = None if value is None else check_value(f"The value of {name}", value)
+
+    def __repr__(self) -> str:
+        arguments = [describe_where(self.where)] + (
+            [] if self.value is None else [describe_value(self.value)]
+        )
+        arguments += [
+            f"{name}={value!r}" for name, value in list(vars(self).items())[2:] if value is not None
+        ]
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+
+class Dirichlet(Condition):
+    """The value of the solution on a surface.
+
+    Args:
+        where: A group's name or number, a marker ``f(x)``, ``"*"``, or a list of these.
+        value: A number, a sequence, a callable of ``x``, a ``Constant``, a ``Function`` or a UFL
+            expression. With ``local_solution`` it is not needed.
+        component: Fix only this component: 0, 1 or 2, or "x", "y" or "z".
+        strategy: ``"DtD"`` gives the layer the local solution's values, and ``"DtN"`` its flux.
+    """
+
+    def __init__(
+        self, where: Where, value: Any = None, *, component: int | str | None = None, strategy: str = "DtD"
+    ) -> None:
+        super().__init__(where, value)
+        if isinstance(component, str):
+            component = "xyz".index(checks.choice("component", component, "xyz"))
+        self.component = None if component is None else checks.integer("component", component, 0, 2)
+        self.strategy = checks.choice("The strategy of a Dirichlet condition", strategy, ("DtD", "DtN"))
+
+
+class Neumann(Condition):
+    """The inflow ``κ ∂u/∂n``, or the traction ``σ n``, on a surface.
+
+    Args:
+        where: As for `Dirichlet`.
+        value: As for `Dirichlet`.
+        strategy: ``"NtD"`` gives the layer the local solution's values, and ``"NtN"`` its flux.
+    """
+
+    def __init__(self, where: Where, value: Any = None, *, strategy: str = "NtD") -> None:
+        super().__init__(where, value)
+        self.strategy = checks.choice("The strategy of a Neumann condition", strategy, ("NtD", "NtN"))
+
+
+class Pressure(Condition):
+    """The traction ``-p n`` on a surface. The arguments are those of `Neumann`."""
+
+    def __init__(self, where: Where, value: Any, *, strategy: str = "NtD") -> None:
+        super().__init__(where, value)
+        self.strategy = checks.choice("The strategy of a pressure", strategy, ("NtD", "NtN"))
+
+
+class VolumeConstraint(Condition):
+    """Values that are known throughout the layer of a surface. Their trace serves the local problem."""
+
+    def __init__(self, where: Where, value: Any) -> None:
+        super().__init__(where, value, required=True)
+
+
+class Crack:
+    """A cut through the bonds, of which the mesh knows nothing.
+
+    Args:
+        points: The corners of a polyline in 2D, or of a planar polygon in 3D.
+    """
+
+    def __init__(self, points: npt.ArrayLike) -> None:
+        corners = checks.finite_array("The points of a crack", points)
+        if corners.ndim != 2 or corners.shape[1] not in (2, 3):
+            raise InputError(f"The points of a crack must have shape (n, 2) or (n, 3), not {corners.shape}.")
+        corners = corners[np.r_[True, np.diff(corners, axis=0).any(axis=1)]] if len(corners) else corners
+        if len(corners) < corners.shape[1]:
+            raise InputError(
+                "A crack needs two distinct points (x, y) in 2D, or three points (x, y, z) in 3D."
+            )
+        if corners.shape[1] == 3:
+            triangulate(corners)
+        self.points = corners
+
+    def __repr__(self) -> str:
+        first = self.points[0].tolist()
+        return (
+            f"Crack({self.points.tolist()})"
+            if len(self.points) <= 4
+            else f"Crack([{first}, ... {len(self.points)} points])"
+        )

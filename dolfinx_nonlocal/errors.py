@@ -1,0 +1,30 @@
+"""The errors and the warning that the package raises, on every rank."""
+
+import difflib
+import os
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The problem as stated cannot be solved. The message names the cause and the remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """A linear solve failed. The message gives the KSP's reason."""
+
+
+class AccuracyWarning(UserWarning):
+    """The result is probably not what the user wants."""
+
+
+def warn(message: str) -> None:
+    """Give an `AccuracyWarning` that points at the user's own line."""
+    warnings.warn(message, AccuracyWarning, skip_file_prefixes=(os.path.dirname(__file__),))
+
+
+def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
+    """A sentence that offers the choice nearest to a misspelt word, or nothing."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
+    return f' Did you mean "{by_lower_case[nearest[0]]}"?' if nearest else ""

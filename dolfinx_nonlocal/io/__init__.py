@@ -1,0 +1,1 @@
+"""Mesh files, case files, result files and pictures."""

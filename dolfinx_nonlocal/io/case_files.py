@@ -1,0 +1,217 @@
+"""The TOML case file. A table is a class of the Python interface, and a key is an argument."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dolfinx_nonlocal.conditions import Condition, Crack, Dirichlet, Neumann, Pressure, VolumeConstraint
+from dolfinx_nonlocal.errors import InputError, suggestion
+from dolfinx_nonlocal.io import case_values as values
+from dolfinx_nonlocal.io.text import decode, read_bytes
+from dolfinx_nonlocal.models import LPS, Model, Poisson
+from dolfinx_nonlocal.support import checks
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 10**7
+_MODELS: dict[str, type[Model]] = {"poisson": Poisson, "lps": LPS}
+_CONDITIONS = {
+    "dirichlet": Dirichlet,
+    "neumann": Neumann,
+    "pressure": Pressure,
+    "volume_constraint": VolumeConstraint,
+}
+_TABLES = [
+    "mesh",
+    "model",
+    "problem",
+    *_CONDITIONS,
+    "crack",
+    "petsc_options",
+    "local_petsc_options",
+    "output",
+    "format_version",
+]
+_PROBLEM_KEYS = [
+    "source",
+    "spacing",
+    "origin",
+    "degree",
+    "local_solution",
+    "assembled",
+    "petsc_options_prefix",
+    "max_particles",
+]
+
+
+def _file(name: str, given: Any) -> str:
+    path = values.text(name, given).strip()
+    if re.search(r"[\\\x00-\x1f]", path):
+        raise InputError(
+            f"{name} = {given!r} has a backslash, or an escape that one made. Write paths with forward slashes."
+        )
+    return path
+
+
+def _files(name: str, given: Any) -> list[str]:
+    return [_file(name, entry) for entry in (given if isinstance(given, list) else [given])]
+
+
+_READERS: dict[str, Callable[[str, Any], Any]] = {
+    **dict.fromkeys(["size", "order", "horizon", "spacing", "degree", "max_particles", "plot_scale"], values.number),
+    **dict.fromkeys(["type", "plane", "strategy", "petsc_options_prefix", "plot_field"], values.text),
+    **dict.fromkeys(["conductivity", "E", "nu"], values.material),
+    **dict.fromkeys(["value", "source", "local_solution"], values.value),
+    **dict.fromkeys(["points", "probes"], values.points),
+    "file": _files, "plot": _file, "parameters": values.numbers, "kernel": values.kernel, "origin": values.point,
+    "assembled": values.flag, "where": values.where, "component": values.component,
+}  # fmt: skip
+
+
+@dataclass
+class Case:
+    """A checked case. The dicts hold keyword arguments, and paths are relative to the working folder."""
+
+    mesh_file: Path
+    mesh: dict[str, Any]
+    model: Model
+    bcs: list[Condition]
+    problem: dict[str, Any]
+    files: list[Path]
+    plot: Path | None
+    plot_options: dict[str, Any]
+    probes: list[list[float]]
+
+
+def read_case_text(path: Path) -> str:
+    """The text of a case file, in any usual encoding."""
+    data = read_bytes(path, "case file", _MAX_BYTES + 1)
+    if len(data) > _MAX_BYTES:
+        raise InputError(f'"{path}" is over {_MAX_BYTES // 10**6} MB. Is it the mesh, and not the case file?')
+    return decode(data)
+
+
+def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
+    """Check a case file's text, after applying settings such as ``model.horizon=25``."""
+    document = _parse_toml(source, path)
+    for setting in settings:
+        _apply(document, setting)
+    if document.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(
+            f'"{path}" has format_version = {document["format_version"]!r}, and this release reads {FORMAT_VERSION}. Upgrade dolfinx_nonlocal.'
+        )
+    _check_keys("the case file", document, _TABLES, ["mesh", "model"])
+    mesh = _read("[mesh]", document["mesh"], ["file", "size", "order", "parameters"], ["file"])
+    if len(mesh_files := mesh.pop("file")) != 1:
+        raise InputError("file in [mesh] must be one path.")
+    model = dict(values.table("[model]", document["model"]))
+    if "type" not in model:
+        _check_keys("[model]", model, ["type", *_READERS], ["type"])
+    kind = _MODELS[checks.choice("type in [model]", model.pop("type"), list(_MODELS))]
+    problem = _read("[problem]", document.get("problem", {}), _PROBLEM_KEYS)
+    problem["cracks"] = _build_all(Crack, "crack", document)
+    for name in ("petsc_options", "local_petsc_options"):
+        problem[name] = values.petsc_options(f"[{name}]", document.get(name, {}))
+    bcs = [
+        bc for name in document if name in _CONDITIONS for bc in _build_all(_CONDITIONS[name], name, document)
+    ]
+    output = _read(
+        "[output]", document.get("output", {}), ["file", "plot", "plot_field", "plot_scale", "probes"]
+    )
+
+    def beside(name: str) -> Path:
+        return path.parent / name
+
+    return Case(
+        beside(mesh_files[0]),
+        mesh,
+        _build(kind, "[model]", model),
+        bcs,
+        problem,
+        [beside(name) for name in output.get("file", [])],
+        beside(output["plot"]) if "plot" in output else None,
+        {"field": output.get("plot_field"), "scale": output.get("plot_scale")},
+        output.get("probes", []),
+    )
+
+
+def _parse_toml(source: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(source)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = source.split("\n")[int(place[1]) - 1 if place else -1].strip()
+        hints = {
+            r"\\": "A backslash starts an escape: write paths with forward slashes.",
+            r"=\s*[-+]?\d+,\d": "That looks like a decimal comma: use a point.",
+            "[\u2018\u2019\u201c\u201d]": 'Use straight quotes, ".',
+            "\xa0": "The line has a non-breaking space: use a plain one.",
+            r"=\s*(True|False|TRUE|FALSE)": "Write true or false in lower case.",
+            r"=\s*[-+]?(\.\d|\d+\.(\D|$))": "A decimal point needs a digit on each side.",
+            r"=\s*[A-Za-z*]": "Text and formulas need quotes.",
+        }
+        hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
+        raise InputError(
+            f'"{path}" is not valid TOML: {error}. The line is: {line[:100]}\n{hint}'.strip()
+        ) from None
+
+
+def _apply(document: dict[str, Any], setting: str) -> None:
+    key, equals, given = setting.partition("=")
+    if not equals:
+        raise InputError(f'--set needs TABLE.KEY=VALUE, such as model.horizon=25, not "{setting}".')
+    *tables, last = re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
+    target: Any = document
+    for step in tables:
+        if isinstance(target, list) and step.isdecimal() and len(step) < 9 and int(step) < len(target):
+            target = target[int(step)]
+        elif isinstance(target := _only(target), dict):
+            target = target.setdefault(step, {})
+        else:
+            break
+    if not isinstance(target := _only(target), dict):
+        raise InputError(
+            f'--set cannot reach "{key}". For a repeated table, give its index from 0, as in dirichlet.0.value=1.'
+        )
+    try:
+        target[last] = tomllib.loads(f"value = {given}")["value"]
+    except (ValueError, RecursionError):
+        target[last] = given.strip()
+
+
+def _only(entry: Any) -> Any:
+    return entry[0] if isinstance(entry, list) and len(entry) == 1 else entry
+
+
+def _check_keys(table: str, given: dict[str, Any], allowed: list[str], required: Iterable[str]) -> None:
+    for key in given:
+        if key not in allowed:
+            raise InputError(
+                f'Unknown key "{key}" in {table}.{suggestion(key, allowed, 0.4)} The keys are: {", ".join(allowed)}.'
+            )
+    for key in required:
+        if key not in given:
+            raise InputError(f'"{key}" is missing from {table}.')
+
+
+def _read(table: str, given: Any, allowed: list[str], required: Iterable[str] = ()) -> dict[str, Any]:
+    _check_keys(table, values.table(table, given), allowed, required)
+    return {key: _READERS[key](f"{key} in {table}", entry) for key, entry in given.items()}
+
+
+def _build(kind: Any, table: str, given: Any) -> Any:
+    parameters = inspect.signature(kind).parameters
+    required = [name for name, parameter in parameters.items() if parameter.default is parameter.empty]
+    arguments = _read(table, given, list(parameters), required)
+    try:
+        return kind(**arguments)
+    except InputError as error:
+        raise InputError(f"In {table}: {error}") from None
+
+
+def _build_all(kind: Any, name: str, document: dict[str, Any]) -> list[Any]:
+    given = document.get(name, [])
+    return [_build(kind, f"[[{name}]]", entry) for entry in (given if isinstance(given, list) else [given])]

@@ -1,0 +1,144 @@
+"""From what TOML gives for a key, to what the Python interface takes. Each takes the key's name first."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.io.formulas import Formula, VectorFormula
+from dolfinx_nonlocal.support import checks
+from dolfinx_nonlocal.support.arrays import Array
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+def number(name: str, given: Any) -> float:
+    """A number, which may be in quotes or be arithmetic without variables."""
+    if isinstance(given, str):
+        try:
+            given = (
+                float(given)
+                if _NUMBER.fullmatch(given.strip())
+                else float(Formula(given, "")(np.zeros((0, 1)))[0])
+            )
+        except InputError:
+            hint = " If that is a decimal comma, use a point." if re.search(r"\d,\d", given) else ""
+            raise InputError(f"{name} must be a number, not {given!r}.{hint}") from None
+    return checks.number(name, given)
+
+
+def text(name: str, given: Any) -> str:
+    """A string."""
+    if not isinstance(given, str):
+        raise InputError(f"{name} must be text in quotes, not {given!r}.")
+    return given
+
+
+def flag(name: str, given: Any) -> bool:
+    """``true`` or ``false``."""
+    return checks.choice(name, str(given), ("true", "false")) == "true"
+
+
+def table(name: str, given: Any) -> dict[str, Any]:
+    """A table with any keys."""
+    if not isinstance(given, dict):
+        raise InputError(f"{name} must be a table of keys and values, not {given!r}.")
+    return given
+
+
+def numbers(name: str, given: Any) -> dict[str, float]:
+    """A table of numbers."""
+    return {key: number(f"{name}.{key}", entry) for key, entry in table(name, given).items()}
+
+
+def material(name: str, given: Any) -> float | dict[str, float]:
+    """A number, or one for each cell group."""
+    return numbers(name, given) if isinstance(given, dict) else number(name, given)
+
+
+def point(name: str, given: Any) -> list[float]:
+    """Coordinates."""
+    return [number(name, entry) for entry in (given if isinstance(given, list) else [given])]
+
+
+def points(name: str, given: Any) -> list[list[float]]:
+    """A list of points."""
+    if not isinstance(given, list):
+        raise InputError(f"{name} must be a list of points such as [[0, 0], [1, 0]], not {given!r}.")
+    return [point(name, entry) for entry in given]
+
+
+def component(name: str, given: Any) -> Any:
+    """An index, or an axis."""
+    return given if isinstance(given, str) and given.strip().isalpha() else number(name, given)
+
+
+def _scalar(name: str, given: Any) -> Formula | float:
+    if not isinstance(given, str) or _NUMBER.fullmatch(given.strip()):
+        return number(name, given)
+    formula = Formula(given)
+    return (
+        checks.number(f"{name} = {formula.__name__}", float(formula(np.zeros((3, 1)))[0]))
+        if formula.is_constant
+        else formula
+    )
+
+
+def value(name: str, given: Any) -> Any:
+    """A number or a formula, or a list of those."""
+    if not isinstance(given, list):
+        return _scalar(name, given)
+    parts = [_scalar(name, entry) for entry in given]
+    return VectorFormula(parts) if any(map(callable, parts)) else parts
+
+
+def kernel(name: str, given: Any) -> Callable[[Array], Array]:
+    """A formula in r."""
+    formula = Formula(given if isinstance(given, str) else repr(number(name, given)), "r")
+    return lambda r: formula(r[None])
+
+
+class Plane:
+    """A marker for the points with some given coordinates. `fit` sets its tolerance."""
+
+    def __init__(self, name: str, given: dict[str, Any]) -> None:
+        self._levels = {
+            "xyz".index(checks.choice(f"A key of {name}", key, "xyz")): level
+            for key, level in numbers(name, given).items()
+        }
+        if not self._levels:
+            raise InputError(f"{name} is an empty table. A plane looks like {{ x = 0 }}.")
+        self.__name__ = (
+            f"{{ {', '.join(f'{"xyz"[axis]} = {level:g}' for axis, level in self._levels.items())} }}"
+        )
+        self._tolerance = 0.0
+
+    def fit(self, size: float) -> None:
+        """Scale the tolerance to the size of the body."""
+        self._tolerance = 1e-6 * size + 8 * math.ulp(max(map(abs, self._levels.values())))
+
+    def __call__(self, x: Array) -> Array:
+        """Flags for the columns of ``x`` that lie in the plane."""
+        return np.all(
+            [np.abs(x[axis] - level) <= self._tolerance for axis, level in self._levels.items()], axis=0
+        )
+
+
+def where(name: str, given: Any) -> Any:
+    """A group, a plane, or a list of those."""
+    if isinstance(given, list):
+        return [where(name, entry) for entry in given]
+    if isinstance(given, float) and given.is_integer():
+        return int(given)
+    return Plane(name, given) if isinstance(given, dict) else given
+
+
+def petsc_options(name: str, given: Any) -> dict[str, Any]:
+    """Options whose values PETSc parses."""
+    for key, entry in table(name, given).items():
+        if not isinstance(entry, str | int | float):
+            raise InputError(f"The option {key} in {name} must be a number, text, or true, not {entry!r}.")
+    return dict(given)

@@ -1,0 +1,165 @@
+"""MSH files and geometry files, through gmsh."""
+
+import json
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from dolfinx_nonlocal.errors import InputError, suggestion
+from dolfinx_nonlocal.io.raw_mesh import (
+    VERTICES,
+    Block,
+    RawGroup,
+    RawMesh,
+    reference_nodes,
+    refuse_shape,
+    straight_nodes,
+)
+from dolfinx_nonlocal.io.text import decode, read_bytes
+from dolfinx_nonlocal.support.arrays import Array
+
+_STEP, _BREP = "ISO-10303-21", "CASCADE Topology"
+#: The geometry formats, and what must stand near the top of each.
+GEOMETRIES = {".geo": "", ".step": _STEP, ".stp": _STEP, ".brep": _BREP}
+_SHAPES = {
+    "Point": "point",
+    "Line": "interval",
+    "Triangle": "triangle",
+    "Quadrilateral": "quadrilateral",
+    "Tetrahedron": "tetrahedron",
+    "Hexahedron": "hexahedron",
+}
+_INSTALL = (
+    "Install it with `pip install gmsh` or `conda install -c conda-forge python-gmsh`. On Debian or Ubuntu, the pip "
+    "package needs `apt-get install libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1`."
+)
+
+
+def read_msh(path: Path) -> RawMesh:
+    """A mesh in MSH 2.2, 4.0 or 4.1, text or binary."""
+    data = read_bytes(path, "mesh")
+    # gmsh runs what it does not recognise as a script, and also any options file beside a mesh.
+    if not re.match(rb"\$MeshFormat\s+\S+\s+1\s", data):
+        text = decode(data).strip()
+        if not text.startswith("$MeshFormat"):
+            raise InputError(f'"{path}" is not a gmsh mesh: it does not start with $MeshFormat.')
+        if comma := re.search(r"^[-+\d.eE \t]*\d,\d.*$", text, re.MULTILINE) if "," in text else None:
+            raise InputError(
+                f'"{path}" has a decimal comma in the line "{comma[0][:60]}". Use decimal points.'
+            )
+        data = re.sub(r"[ \t]*\n\s*", "\n", text).encode() + b"\n"
+    if b"$EndElements" not in data or not re.search(rb"\$End\w+\s*$", data[-200:]):
+        raise InputError(
+            f'The mesh "{path}" is truncated: its elements or its last section do not end. Save it again.'
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "mesh.msh")
+        copy.write_bytes(data)
+        return _call_gmsh(path, copy, {"geometry": False})
+
+
+def mesh_geometry(path: Path, size: float | None, order: int | None, parameters: dict[str, float]) -> RawMesh:
+    """Mesh a ``.geo``, STEP or BREP file."""
+    data, suffix = read_bytes(path, "geometry"), path.suffix.lower()
+    text = decode(data)
+    if GEOMETRIES[suffix] not in text[:500] or (
+        suffix != ".geo" and not text.lstrip().startswith((_STEP, "DBRep_", _BREP))
+    ):
+        raise InputError(
+            f'"{path}" is not a {suffix[1:].upper()} file: its header lacks "{GEOMETRIES[suffix]}".'
+        )
+    _check_parameters(path, text, parameters)
+    request = {"geometry": True, "size": size, "order": order, "parameters": parameters}
+    with tempfile.TemporaryDirectory() as folder:
+        source = path.absolute()
+        if suffix != ".geo" or text.encode() != data.replace(b"\r\n", b"\n"):
+            source = Path(folder, "beside", f"geometry-{Path(folder).name}{suffix}")
+            source.parent.mkdir()
+            for neighbour in path.absolute().parent.iterdir() if suffix == ".geo" else ():
+                (source.parent / neighbour.name).symlink_to(neighbour)  # For Include and Merge.
+            source.write_text(text + "\n", encoding="utf-8")
+        raw = _call_gmsh(path, source, request)
+    tolerance = 1e-11 * np.ptp(raw.points, axis=0).max() if len(raw.points) else 0
+    if order is None and all(_bulge(raw.points, block) <= tolerance for block in raw.blocks):
+        raw.blocks = [Block(block.shape, 1, block.vertices) for block in raw.blocks]
+    return raw
+
+
+def _bulge(points: Array, block: Block) -> float:
+    if block.shape == "point":
+        return 0.0
+    return float(
+        np.abs((straight_nodes(points, block) - points[block.nodes])[block.nodes >= 0]).max(initial=0.0)
+    )
+
+
+def _check_parameters(path: Path, text: str, parameters: dict[str, float]) -> None:
+    code = re.sub(r'//.*|/\*[\s\S]*?\*/|"[^"\n]*"', " ", text) if path.suffix.lower() == ".geo" else ""
+    declared = set(re.findall(r"(\w+)\s*=(?!=)", code))
+    for name in parameters:
+        if name not in declared and not re.search(r"\bInclude\b", code):
+            blocks = " ".join(re.findall(r"DefineConstant\s*\[(.*?)\]\s*;", code, re.DOTALL))
+            listed = ", ".join(re.findall(r"(\w+)\s*=", blocks)) or "none"
+            raise InputError(
+                f'"{path}" has no parameter "{name}". It declares: {listed}.{suggestion(name, declared)}'
+            )
+
+
+def _call_gmsh(path: Path, source: Path, request: dict[str, Any]) -> RawMesh:
+    with tempfile.TemporaryDirectory() as folder:
+        question, answer = Path(folder, "request.json"), Path(folder, "result.pickle")
+        question.write_text(json.dumps({**request, "path": str(source)}))
+        command = [
+            sys.executable,
+            "-P",
+            str(Path(__file__).with_name("gmsh_worker.py")),
+            str(question),
+            str(answer),
+        ]
+        process = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        if not answer.exists():
+            raise InputError(
+                f'gmsh stopped with status {process.returncode} while reading "{path}". The file is damaged, or it calls Exit.'
+            )
+        result = pickle.loads(answer.read_bytes())
+    if "missing" in result:
+        raise InputError(
+            f'Reading "{path}" needs gmsh, which failed to load: {result["missing"]}. {_INSTALL}'
+        )
+    if "error" in result:
+        raise InputError(f'gmsh cannot use "{path}": {result["error"].replace(str(source), path.name)}')
+    order = np.argsort(result["tags"])
+    tags = result["tags"][order]
+
+    def block(name: str, degree: int, nodes: Array) -> Block:
+        return _block(name, degree, np.searchsorted(tags, nodes))
+
+    cells = [block(*part) for part in result["cells"]]
+    groups = [
+        RawGroup(name, dim, tag, [block(*part).vertices for part in parts])
+        for name, dim, tag, parts in result["groups"]
+    ]
+    return RawMesh(result["points"][order], cells, groups)
+
+
+def _block(name: str, order: int, nodes: Array) -> Block:
+    shape = _SHAPES.get(name.split()[0])
+    if shape == "point":
+        return Block(shape, 1, nodes)
+    size = len(reference_nodes(shape, order)) if shape and 1 <= order <= 3 else 0
+    if (
+        shape is None
+        or not size
+        or (nodes.shape[1] < size and order != 2)
+        or nodes.shape[1] < VERTICES[shape]
+    ):
+        raise refuse_shape(name.lower() if shape else name.split()[0].lower())
+    padded = np.pad(nodes, ((0, 0), (0, size - nodes.shape[1])), constant_values=-1)
+    return Block(shape, order, padded[:, dolfinx.cpp.io.perm_gmsh(dolfinx.mesh.to_type(shape), size)])

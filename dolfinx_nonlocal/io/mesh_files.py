@@ -1,0 +1,148 @@
+"""Reading a mesh on rank 0, and sharing it out."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx.io.gmsh import MeshData, PhysicalGroup
+from mpi4py import MPI
+
+from dolfinx_nonlocal.body.groups import Group, GroupedMeshData
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.io.abaqus_reader import read_abaqus
+from dolfinx_nonlocal.io.exodus_reader import read_exodus
+from dolfinx_nonlocal.io.gmsh_reader import GEOMETRIES, mesh_geometry, read_msh
+from dolfinx_nonlocal.io.meshio_reader import read_vtu, read_xdmf
+from dolfinx_nonlocal.io.output import as_path
+from dolfinx_nonlocal.io.raw_mesh import RawGroup, RawMesh, repair
+from dolfinx_nonlocal.support import checks
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import together
+
+_READERS = {
+    ".msh": read_msh, ".inp": read_abaqus, ".vtu": read_vtu, ".xdmf": read_xdmf, ".xmf": read_xdmf,
+    ".e": read_exodus, ".exo": read_exodus, ".ex2": read_exodus, ".g": read_exodus,
+}  # fmt: skip
+
+
+def read_mesh(
+    path: str | os.PathLike[str],
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    *,
+    size: float | None = None,
+    order: int | None = None,
+    parameters: Mapping[str, float] | None = None,
+) -> MeshData:
+    """Read a mesh, or mesh a geometry. Collective.
+
+    A ``.geo`` file is a program that gmsh runs, so open only those that you trust.
+
+    Args:
+        path: A ``.msh``, ``.inp``, ``.vtu``, ``.xdmf`` or Exodus mesh, or a ``.geo``, STEP or BREP geometry.
+        comm: The ranks that share the mesh.
+        size: For a geometry, the largest cell size.
+        order: For a geometry, the order of the cells, from 1 to 3. The default is 2 if any edge is curved.
+        parameters: For a ``.geo`` file, values for the constants that it declares.
+
+    Raises:
+        InputError: If the file is missing or damaged, or holds what is not supported.
+    """
+    raw = None
+    with together(comm):
+        if comm.rank == 0:
+            raw = _read(as_path(path), size, order, parameters)
+    # The other ranks need only the kinds of things, so they get the same mesh with no rows.
+    outline = comm.bcast(raw and _outline(raw))
+    return _distribute(comm, raw or outline)
+
+
+def _read(
+    path: Path, size: float | None, order: int | None, parameters: Mapping[str, float] | None
+) -> RawMesh:
+    suffix = path.suffix.lower()
+    if not isinstance(parameters, Mapping | None):
+        raise InputError(f"parameters must be a dict from name to number, not {parameters!r}.")
+    if suffix not in _READERS and suffix not in GEOMETRIES:
+        raise InputError(
+            f'"{path}" has no known mesh format. The extension must be one of {", ".join([*_READERS, *GEOMETRIES])}.'
+        )
+    if suffix in _READERS and (size is not None or order is not None or parameters):
+        raise InputError(
+            f'size, order and parameters apply to a geometry, but "{path}" is meshed already. Leave them out.'
+        )
+    try:
+        if suffix in _READERS:
+            return repair(_READERS[suffix](path))
+        size = None if size is None else checks.number("size", size, 0)
+        order = None if order is None else checks.integer("order", order, 1, 3)
+        numbers = {
+            str(name): checks.number(f"The parameter {name}", value)
+            for name, value in (parameters or {}).items()
+        }
+        return repair(mesh_geometry(path, size, order, numbers))
+    except InputError:
+        raise
+    except Exception as error:  # The libraries fail in many ways on a damaged file.
+        raise InputError(
+            f'Cannot read "{path}" as a {suffix} file; it may be truncated or of another format. The reader said: {error!r}'
+        ) from error
+
+
+def _outline(raw: RawMesh) -> RawMesh:
+    (block,) = raw.blocks
+    groups = [RawGroup(group.name, group.dim, group.tag, [group.entities[0][:0]]) for group in raw.groups]
+    return RawMesh(raw.points[:0], [type(block)(block.shape, block.order, block.nodes[:0])], groups)
+
+
+def _distribute(comm: MPI.Comm, raw: RawMesh) -> MeshData:
+    (block,), dim = raw.blocks, raw.points.shape[1]
+    element = basix.ufl.element(
+        "Lagrange", block.shape, block.order, basix.LagrangeVariant.equispaced, shape=(dim,)
+    )
+    try:
+        mesh = dolfinx.mesh.create_mesh(comm, block.nodes, ufl.Mesh(element), raw.points)
+    except RuntimeError as error:
+        raise InputError(f"DOLFINx refuses the mesh: {error}") from error
+    groups = [
+        Group(group.name, group.dim, group.tag, _find_entities(mesh, group.dim, group.entities[0]))
+        for group in raw.groups
+    ]
+    tags = [_tags(mesh, dim - codim, groups) for codim in range(4)]
+    data = GroupedMeshData(
+        mesh,
+        *tags,
+        {
+            g.name: PhysicalGroup(g.dim, g.tag)
+            for g in sorted(groups, key=lambda g: g.dim == dim - 1)
+            if g.name
+        },
+    )
+    data.groups = groups
+    return data
+
+
+def _find_entities(mesh: dolfinx.mesh.Mesh, dim: int, vertices: Array) -> Array:
+    mesh.topology.create_entities(dim)
+    mesh.topology.create_connectivity(dim, mesh.topology.dim)
+    local, values = dolfinx.io.distribute_entity_data(
+        mesh, dim, np.ascontiguousarray(vertices), np.ones(len(vertices), dtype=np.int32)
+    )
+    return dolfinx.mesh.meshtags_from_entities(
+        mesh, dim, dolfinx.graph.adjacencylist(local.astype(np.int32)), values
+    ).indices.copy()
+
+
+def _tags(mesh: dolfinx.mesh.Mesh, dim: int, groups: list[Group]) -> dolfinx.mesh.MeshTags | None:
+    """One tag for each entity: that of its first group."""
+    groups = [group for group in groups if group.dim == dim]
+    if not groups:
+        return None
+    entities, first = np.unique(np.concatenate([group.entities for group in groups]), return_index=True)
+    values = np.repeat([group.tag for group in groups], [len(group.entities) for group in groups])
+    tags = dolfinx.mesh.meshtags(mesh, dim, entities, values[first].astype(np.int32))
+    tags.name = f"{('cell', 'facet', 'ridge', 'peak')[mesh.topology.dim - dim]}_tags"
+    return tags

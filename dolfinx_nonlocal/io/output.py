@@ -1,0 +1,69 @@
+"""Files that are replaced whole or not at all."""
+
+import contextlib
+import os
+import shutil
+import signal
+import tempfile
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from dolfinx_nonlocal.errors import InputError
+
+
+def as_path(path: object) -> Path:
+    """Refuse what cannot name a file."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"{path!r} is not a path.")
+    return Path(os.path.expanduser(path))
+
+
+def check_output(path: object, suffixes: Collection[str]) -> Path:
+    """The path, once it is known that such a file can be written. Missing folders count as writable."""
+    target = as_path(path)
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f'Cannot write "{target}": its extension must be one of {", ".join(suffixes)}.')
+    with _explained(target):
+        _check_replaceable(target)
+        folder = next(parent for parent in target.absolute().parents if parent.exists())
+        os.rmdir(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    return target
+
+
+def _check_replaceable(target: Path) -> None:
+    if target.is_dir():
+        raise InputError(f'Cannot write "{target}": it is a folder.')
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f'Cannot write "{target}": it is read-only.')
+
+
+@contextlib.contextmanager
+def _explained(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f'Cannot write "{target}": {error.strerror or error}. Check the folder, its permissions and the free space.'
+        ) from error
+
+
+@contextlib.contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """A scratch path for a file. If the block succeeds, it and any files beside it move into place."""
+    with _explained(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+        try:
+            yield scratch / target.name
+            files = sorted(scratch.iterdir(), key=lambda file: file.name == target.name)
+            for file in files:
+                _check_replaceable(target.with_name(file.name))
+            # Ctrl-C between the moves would pair a new data file with an old index.
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+            try:
+                for file in files:
+                    file.replace(target.with_name(file.name))
+            finally:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,214 @@
+"""A picture of a solution: each particle is a square, or the visible faces of a cube."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from dolfinx_nonlocal.io.output import check_output, replacing
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import count, largest, smallest, together, total
+
+SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_MOST_TILES = 120_000
+_LAYERS = {
+    "interior": "#e4e7ec", "Neumann layer (values)": "#8ec3e6", "flux layer": "#f2b35b",
+    "Dirichlet layer (values)": "#2166ac", "volume data": "#5aae61", "cut bonds": "#b2182b",
+}  # fmt: skip
+# The view in 3D: right, up and towards the eye; and the light on the faces normal to x, y and z.
+_VIEW = np.array([[0.866, 0.5, 0.0], [-0.211, 0.366, 0.906], [0.453, -0.785, 0.423]])
+_LIGHT = np.array([0.72, 0.88, 1.0])
+
+
+class Picture(NamedTuple):
+    """One rank's particles, as a picture needs them."""
+
+    x: Array
+    sites: Array
+    spacing: float
+    values: Array
+    label: str
+    layers: Array
+    damaged: Array
+    exposed: Array  #: Whether each particle lacks its bond along +x, -x, +y and so on.
+    motion: Array | None  #: The displacement, followed by its gradient, along the last axis.
+    scale: float | None
+
+
+def save_picture(comm: MPI.Comm, path: object, make: Callable[[], Picture]) -> None:
+    """Draw on rank 0, from a sample of bounded size. Collective."""
+    with together(comm):
+        target = check_output(path, SUFFIXES) if comm.rank == 0 else None
+    picture = make()
+    picture = picture._replace(scale=_magnification(comm, picture))
+    kind = np.where(picture.damaged, len(_LAYERS) - 1, picture.layers)
+    dim = picture.x.shape[1]
+    limits = (
+        smallest(comm, picture.values.min(initial=np.inf)),
+        largest(comm, picture.values.max(initial=-np.inf)),
+    )
+    plane, title = np.ones(len(kind), dtype=bool), "Layers"
+    axes = list(range(dim))
+    if dim == 3:
+        plane, axes, title = _fullest_slice(comm, picture)
+    flat, width = _sample(comm, picture.sites[:, axes], plane)
+    if dim == 3:
+        field = _faces(comm, picture)
+    else:
+        field = _tiles(picture, flat, _square(axes, dim) * width), picture.values[flat], np.ones(len(flat))
+    layers = _tiles(picture._replace(motion=None), flat, _square(axes, dim) * width)[:, :, axes], kind[flat]
+    parts = comm.gather((*field, *layers))
+    with together(comm):
+        if target is not None:
+            figure = _draw(
+                picture,
+                limits,
+                title,
+                ["xyz"[axis] for axis in axes],
+                *map(np.concatenate, zip(*parts, strict=True)),
+            )
+            with replacing(target) as scratch:
+                figure.savefig(scratch, dpi=130, bbox_inches="tight")
+
+
+def _magnification(comm: MPI.Comm, picture: Picture) -> float:
+    if picture.motion is None or picture.scale is not None:
+        return picture.scale or 0.0
+    size = (
+        largest(comm, picture.x.max(axis=0, initial=-np.inf))
+        - smallest(comm, picture.x.min(axis=0, initial=np.inf))
+    ).max()
+    moved = largest(comm, np.abs(picture.motion[:, :, 0]).max(initial=0.0))
+    return float(f"{0.05 * size / moved:.1g}") if moved > 1e-300 else 1.0
+
+
+def _sample(comm: MPI.Comm, sites: Array, flags: Array) -> tuple[Array, int]:
+    """Every so many of the flagged particles along some axes, and that stride."""
+    stride = math.ceil((max(count(comm, flags), 1) / _MOST_TILES) ** (1 / sites.shape[1]))
+    chosen = np.flatnonzero(flags)
+    return chosen[~(sites[chosen] % stride).any(axis=1)], stride
+
+
+def _square(axes: list[int], dim: int) -> Array:
+    corners = np.zeros((4, dim))
+    corners[:, axes] = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])[:, : len(axes)] / 2
+    return corners
+
+
+def _tiles(picture: Picture, chosen: Array, corners: Array) -> Array:
+    """The corners of a tile on each chosen particle, carried by the displacement."""
+    offsets = corners * picture.spacing
+    points = picture.x[chosen, None] + offsets
+    if picture.motion is not None:
+        motion = picture.motion[chosen]
+        points += picture.scale * (motion[:, None, :, 0] + offsets @ motion[:, :, 1:].mT)
+    return points
+
+
+def _faces(comm: MPI.Comm, picture: Picture) -> tuple[Array, Array, Array]:
+    """The faces that look towards the eye, in the coordinates of the view."""
+    parts = []
+    for axis in range(3):
+        away = bool(_VIEW[2, axis] < 0)
+        others = [other for other in range(3) if other != axis]
+        chosen, width = _sample(comm, picture.sites[:, others], picture.exposed[:, 2 * axis + away])
+        corners = _square(others, 3) * width + (0.5 - away) * np.eye(3)[axis]
+        parts.append(
+            (
+                _tiles(picture, chosen, corners) @ _VIEW.T,
+                picture.values[chosen],
+                np.full(len(chosen), _LIGHT[axis]),
+            )
+        )
+    tiles, values, light = map(np.concatenate, zip(*parts, strict=True))
+    return tiles, values, light
+
+
+def _fullest_slice(comm: MPI.Comm, picture: Picture) -> tuple[Array, list[int], str]:
+    """The lattice plane with the most interior particles; of equal ones, the most central."""
+    choices = []
+    for axis in range(3):
+        index = picture.sites[:, axis]
+        counts = total(
+            comm, np.bincount(index[picture.layers == 0], minlength=largest(comm, index.max(initial=0)) + 1)
+        )
+        fullest = np.flatnonzero(counts == counts.max())
+        choices.append((counts.max(), axis, fullest[len(fullest) // 2]))
+    _, axis, level = max(choices)
+    plane = picture.sites[:, axis] == level
+    where = largest(comm, picture.x[plane, axis].max(initial=-np.inf))
+    return (
+        plane,
+        [other for other in range(3) if other != axis],
+        f"Layers in the slice {'xyz'[axis]} = {where:.3g}",
+    )
+
+
+def _draw(
+    picture: Picture,
+    limits: tuple[float, float],
+    title: str,
+    names: list[str],
+    tiles: Array,
+    values: Array,
+    light: Array,
+    flat: Array,
+    kind: Array,
+) -> Any:
+    from matplotlib import colormaps, colors
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
+    from matplotlib.patches import Patch
+
+    dim = picture.x.shape[1]
+    width, height = (3, 1) if dim == 1 else np.ptp(tiles.reshape(-1, dim), axis=0)[:2]
+    if width > 1.5 * height:
+        figure = Figure(figsize=(8, 2 * max(6.3 * height / width, 0.8) + 1.9), layout="compressed")
+        left, right = figure.subplots(2, 1)
+    else:
+        figure = Figure(figsize=(2 * max(4.4 * width / height, 2.0) + 2.4, 5.4), layout="compressed")
+        left, right = figure.subplots(1, 2)
+    palette = colors.to_rgba_array(list(_LAYERS.values()))
+    if dim == 1:
+        order = np.argsort(tiles[:, 0, 0])
+        left.plot(tiles[order, :, 0].mean(axis=1), values[order])
+        left.set(xlabel="x", ylabel=picture.label)
+        _fill(right, np.dstack([flat, np.broadcast_to([0, 0, 1, 1], flat.shape[:2])]), palette[kind], names)
+        right.set(aspect="auto", yticks=[])
+    else:
+        # Round-off in a uniform field must not fill the colour scale.
+        pad = max(1e-4 * max(map(abs, limits)) - (limits[1] - limits[0]), 0)
+        scale = ScalarMappable(colors.Normalize(limits[0] - pad, limits[1] + pad), colormaps["viridis"])
+        faces = scale.to_rgba(values)
+        faces[:, :3] *= light[:, None]
+        order = np.argsort(tiles[:, :, 2].mean(axis=1)) if dim == 3 else slice(None)
+        _fill(left, tiles[order, :, :2], faces[order], names)
+        left.axison = dim == 2
+        figure.colorbar(scale, ax=left, label=picture.label, aspect=25 if width <= 1.5 * height else 10)
+        _fill(right, flat, palette[kind], names)
+    left.set_title(
+        picture.label
+        if picture.motion is None
+        else f"Deformed body (\N{MULTIPLICATION SIGN} {picture.scale:g})"
+    )
+    right.set_title(title)
+    shown = [Patch(color=palette[k], label=list(_LAYERS)[k]) for k in np.unique(kind)]
+    figure.legend(handles=shown, loc="outside lower center", ncols=min(len(shown), 4), frameon=False)
+    return figure
+
+
+def _fill(axes: Any, tiles: Array, colours: Array, names: list[str]) -> None:
+    from matplotlib.collections import QuadMesh
+
+    # One strip of quadrilaterals, with a clear one between each two tiles: Matplotlib draws it in
+    # one call, and would loop over separate polygons.
+    strip = tiles[:, [[0, 3], [1, 2]]].reshape(-1, 2, 2)
+    faces = np.zeros((len(strip) - 1, 4))
+    faces[::2] = colours
+    axes.add_collection(
+        QuadMesh(strip, facecolors=faces, edgecolors="none", antialiased=False, rasterized=True)
+    )
+    axes.autoscale_view()
+    axes.set(aspect="equal", **dict(zip(("xlabel", "ylabel"), names, strict=False)))

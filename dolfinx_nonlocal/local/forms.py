@@ -1,0 +1,145 @@
+"""The weak forms of the local limit."""
+
+import functools
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.body.materials import Materials
+from dolfinx_nonlocal.models import Model
+from dolfinx_nonlocal.support.arrays import Array
+
+
+def parts(value: Any) -> list[Any]:
+    """The components of a scalar or vector expression."""
+    return [value[i] for i in range(value.ufl_shape[0])] if value.ufl_shape else [value]
+
+
+class Forms:
+    """A Lagrange space with the forms on it, each compiled when first used. Calls are collective.
+
+    Nodal arrays have shape ``(nodes, components)`` and hold this rank's own nodes.
+    """
+
+    def __init__(
+        self, body: Body, model: Model, materials: Materials, shape: tuple[int, ...], degree: int
+    ) -> None:
+        self.body, self.shape, self.degree = body, shape, degree
+        self.space = fem.functionspace(body.mesh, ("Lagrange", degree, shape))
+        self.components = int(np.prod(shape))
+        self.nodes = self.space.dofmap.index_map.size_local
+        self.test = ufl.TestFunction(self.space)
+        self._tensors, self._moduli = model.operator.local_tensors(body.dim), materials.ufl_moduli()
+        # UFL's own estimate is needlessly high on curved cells.
+        self._extra = 2 * (body.shape.degree - 1) + materials.degree
+        self._dx = self.dx(2 * (degree - body.shape.simplex))
+        self._work = fem.Function(self.space)
+
+    def dx(self, degree: int) -> ufl.Measure:
+        """The measure on cells, exact to a degree on straight ones."""
+        return ufl.Measure("dx", self.body.mesh, metadata={"quadrature_degree": degree + self._extra})
+
+    def ds(self, facets: Array) -> ufl.Measure:
+        """The measure on the flagged boundary facets. Its compiled form does not depend on them."""
+        entities = [(1, self.body.facet_cells[facets].reshape(-1))]
+        return ufl.Measure(
+            "ds",
+            self.body.mesh,
+            subdomain_id=1,
+            subdomain_data=entities,
+            metadata={"quadrature_degree": 2 * self.degree + 2 + self._extra},
+        )
+
+    def stress(self, u: Any, moduli: tuple[Any, ...] | None = None) -> Any:
+        """The stress, or the conductivity times the gradient, as a matrix with a row for each component."""
+        gradient = [ufl.grad(part) for part in parts(u)]
+        rows: list[list[Any]] = [[0] * self.body.dim for _ in gradient]
+        for k, c, i, e, j in np.argwhere(self._tensors).tolist():
+            rows[c][i] += (moduli or self._moduli)[k] * float(self._tensors[k, c, i, e, j]) * gradient[e][j]
+        return rows
+
+    def _stiffness(self, u: Any, moduli: tuple[Any, ...] | None = None) -> Any:
+        pairs = zip(self.stress(u, moduli), parts(self.test), strict=True)
+        return sum(entry * v.dx(i) for stresses, v in pairs for i, entry in enumerate(stresses)) * self._dx
+
+    @functools.cached_property
+    def bilinear(self) -> fem.Form:
+        """The stiffness."""
+        return fem.form(self._stiffness(ufl.TrialFunction(self.space)))
+
+    @functools.cached_property
+    def _weights(self) -> fem.Constant:
+        return fem.Constant(self.body.mesh, np.ones(len(self._moduli)))
+
+    @functools.cached_property
+    def _action(self) -> fem.Form:
+        return fem.form(
+            self._stiffness(self._work, tuple(self._weights[k] * m for k, m in enumerate(self._moduli)))
+        )
+
+    @functools.cached_property
+    def _mass(self) -> fem.Form:
+        return fem.form(ufl.inner(self._work, self.test) * self.dx(2 * self.degree))
+
+    @functools.cached_property
+    def x(self) -> Array:
+        """The coordinates of the own nodes."""
+        return self.space.tabulate_dof_coordinates()[: self.nodes, : self.body.dim]
+
+    def function(self, values: Array, target: fem.Function | None = None) -> fem.Function:
+        """Nodal values as a function."""
+        target = fem.Function(self.space, name="u_local") if target is None else target
+        target.x.array[: values.size] = values.reshape(-1)
+        target.x.scatter_forward()
+        return target
+
+    def own(self, array: Array) -> Array:
+        """The own nodes' part of a function's array."""
+        return array[: self.nodes * self.components].reshape(self.nodes, self.components)
+
+    def accumulate(self, values: Array) -> Array:
+        """Add the ghost rows of an array over all nodes to their owners, and return the own rows."""
+        self._work.x.array[:] = values.reshape(-1)
+        self._work.x.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self.own(self._work.x.array).copy()
+
+    def with_ghosts(self, values: Array) -> Array:
+        """Own rows, followed by the ghosts' rows."""
+        return self.function(values, self._work).x.array.reshape(-1, self.components).copy()
+
+    def assemble(self, form: fem.Form) -> Array:
+        """The nodal values of a linear form."""
+        return self.accumulate(fem.assemble_vector(form).array)
+
+    def forces(self, values: Array, modulus: int | None = None) -> Array:
+        """The stiffness matrix times nodal values, or only the part of one modulus."""
+        self._weights.value[:] = 1 if modulus is None else np.arange(len(self._moduli)) == modulus
+        self.function(values, self._work)
+        return self.assemble(self._action)
+
+    def masses(self, values: Array) -> Array:
+        """The mass matrix times nodal values."""
+        self.function(values, self._work)
+        return self.assemble(self._mass)
+
+    def on_facets(self, facets: Array) -> tuple[Array, Array]:
+        """The cell of each flagged boundary facet, as a column, and the places of its nodes in that cell."""
+        cells, sides = self.body.facet_cells[facets].T
+        places = np.array(self.space.element.basix_element.entity_closure_dofs[self.body.dim - 1])
+        return cells[:, None], places[sides]
+
+    def facet_nodes(self, facets: Array) -> Array:
+        """The nodes of each flagged boundary facet, ghosts included."""
+        return self.space.dofmap.list[self.on_facets(facets)]
+
+    def facet_counts(self, facets: Array) -> Array:
+        """For each own node and component, how many flagged facets hold it. Flags have a column for each."""
+        counts = np.zeros((len(self._work.x.array) // self.components, self.components))
+        np.add.at(
+            counts, self.facet_nodes(np.ones(len(facets), dtype=bool)), facets[:, None, :].astype(float)
+        )
+        return self.accumulate(counts)

@@ -1,0 +1,101 @@
+"""The source and the surface loads, as nodal forces."""
+
+from typing import Any
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from dolfinx_nonlocal.body.values import Field, is_ufl
+from dolfinx_nonlocal.local.forms import Forms, parts
+from dolfinx_nonlocal.support.arrays import Array
+
+
+class Load:
+    """One term of the right-hand side. Every call is collective.
+
+    Args:
+        forms: The space.
+        field: The source, the flux, the traction or the pressure.
+        facets: Flags for the boundary facets that it acts on, or None for a source.
+    """
+
+    def __init__(self, forms: Forms, field: Field, facets: Array | None = None) -> None:
+        self._forms, self._field = forms, field
+        self._form: fem.Form | None = None
+        self._sampled: tuple[fem.Function, Array, Array] | None = None
+        self._maps: list[Any] | None = None
+        mesh = forms.body.mesh
+        measure = forms.dx(2 * forms.degree + 2) if facets is None else forms.ds(facets)
+        if field.is_callable:
+            value = self._sample_on_cells(measure) if facets is None else self._sample_on_facets(facets)
+        elif is_ufl(field.value):
+            value = field.value
+        else:
+            value = (
+                fem.Constant(mesh, np.array(field.value)) if np.any(field.value) else ufl.zero(*field.shape)
+            )
+        if isinstance(value, ufl.classes.Zero):
+            return
+        if field.shape == forms.shape:
+            integrand = ufl.inner(value, forms.test)
+        else:  # A pressure.
+            integrand = -value * sum(ufl.FacetNormal(mesh)[i] * v for i, v in enumerate(parts(forms.test)))
+        self._form = fem.form(integrand * measure, entity_maps=self._maps)
+
+    def _sample_on_cells(self, measure: ufl.Measure) -> fem.Function:
+        body = self._forms.body
+        element = basix.ufl.quadrature_element(
+            body.shape.cell, self._field.shape, degree=measure.metadata()["quadrature_degree"]
+        )
+        return self._sample(fem.functionspace(body.mesh, element), np.arange(body.cells))
+
+    def _sample_on_facets(self, facets: Array) -> fem.Function:
+        forms, body = self._forms, self._forms.body
+        if body.dim == 1:
+            function = fem.Function(forms.space)
+            x = body.facet_vertices()[facets, 0]
+            self._sampled = function, forms.facet_nodes(facets)[:, 0], body.in_space(x)
+            return function
+        surface, entity_map = dolfinx.mesh.create_submesh(body.mesh, body.dim - 1, body.facets[facets])[:2]
+        self._maps = [entity_map]
+        # Points inside the facets respect a load that jumps from one facet to the next.
+        element = basix.ufl.element(
+            "P",
+            surface.basix_cell(),
+            forms.degree + 2,
+            basix.LagrangeVariant.gl_warped,
+            shape=self._field.shape,
+            discontinuous=True,
+        )
+        space = fem.functionspace(surface, element)
+        return self._sample(space, np.arange(len(space.dofmap.list)))
+
+    def _sample(self, space: fem.FunctionSpace, cells: Array) -> fem.Function:
+        geometry = space.mesh.geometry
+        basis = (
+            space.mesh.ufl_domain()
+            .ufl_coordinate_element()
+            .basix_element.tabulate(0, space.element.interpolation_points)[0, :, :, 0]
+        )
+        x = (basis @ geometry.x[geometry.dofmaps[0][cells]]).reshape(-1, 3)
+        self._sampled = (
+            fem.Function(space),
+            space.dofmap.list[cells].reshape(-1),
+            self._forms.body.in_space(x),
+        )
+        return self._sampled[0]
+
+    def assemble(self) -> Array:
+        """The nodal forces of the present values."""
+        if self._form is None:
+            return np.zeros((self._forms.nodes, self._forms.components))
+        if self._sampled is not None:
+            function, nodes, x = self._sampled
+            function.x.array.reshape(-1, self._field.size)[nodes] = self._field.call(x.copy())
+        forces = self._forms.assemble(self._form)
+        self._field.require_finite(forces)
+        return forces

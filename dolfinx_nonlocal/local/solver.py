@@ -1,0 +1,175 @@
+"""The finite element solve."""
+
+import functools
+
+import dolfinx.fem.petsc
+import numpy as np
+from petsc4py import PETSc
+
+from dolfinx_nonlocal.body.body import describe_point
+from dolfinx_nonlocal.body.script_bc import ScriptBC
+from dolfinx_nonlocal.body.transfer import Transfer
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.local.forms import Forms
+from dolfinx_nonlocal.sides import Side
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import count
+from dolfinx_nonlocal.support.krylov import Krylov, Options
+from dolfinx_nonlocal.support.nullspace import NullSpace, set_near_null_space
+from dolfinx_nonlocal.support.petsc import add_to_diagonal, constrain_rows, owned_by
+
+# By dimension, the unknowns up to which a factorisation beats multigrid.
+_DIRECT_LIMIT = {1: np.inf, 2: 3e5, 3: 4e4}
+# Quadrature and straight-sided cells leave this much of a balanced load unbalanced.
+_BALANCE_TOLERANCE = 1e-3
+
+
+def prescribed_values(forms: Forms, sides: list[Side]) -> tuple[Array, Array]:
+    """Flags for the nodal values that conditions fix, and those values. The last condition wins."""
+    body, space = forms.body, forms.space
+    fixed, values = (
+        np.zeros((forms.nodes, forms.components), dtype=bool),
+        np.zeros((forms.nodes, forms.components)),
+    )
+    for side in sides:
+        if not side.holds:
+            continue
+        if isinstance(side.data, ScriptBC):
+            nodes, given = side.data.on_nodes(space)
+        else:
+            assert side.data is not None
+            cells, places = (
+                array.reshape(-1) for array in np.broadcast_arrays(*forms.on_facets(side.facets))
+            )
+            nodes, first = np.unique(space.dofmap.list[cells, places], return_index=True)
+            given = side.data.at(
+                Transfer.local(body, cells[first], space.element.interpolation_points[places[first]])
+            )
+        # A node's owner may hold none of the facets that fix it.
+        sums, hits = np.zeros(
+            (2, space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts, forms.components)
+        )
+        sums[nodes[:, None], side.components], hits[nodes[:, None], side.components] = given, 1
+        sums, hits = forms.accumulate(sums), forms.accumulate(hits)
+        np.divide(sums, hits, out=values, where=hits > 0)
+        fixed |= hits > 0
+    return fixed, values
+
+
+class LocalSolver:
+    """Solves ``K u = load`` with some values fixed, and keeps its factors. Every call is collective.
+
+    A piece that the fixed values do not hold gets the solution with no mean rigid motion.
+    """
+
+    def __init__(self, forms: Forms, fixed: Array, options: Options) -> None:
+        self._forms, self._fixed, self._options = forms, fixed, options
+        body = forms.body
+        of_cell, pieces = body.pieces
+        piece = np.zeros(forms.nodes + forms.space.dofmap.index_map.num_ghosts, dtype=np.int64)
+        piece[forms.space.dofmap.list] = of_cell[:, None]
+        space = NullSpace(body.comm, forms.x, piece[: forms.nodes], pieces, fixed)
+        self._floating = space if space.dimension else None
+
+    def check_balance(self, load: Array) -> None:
+        """Refuse loads that would accelerate a free piece."""
+        space = self._floating
+        if space is None:
+            return
+        imbalance = space.imbalance(load, np.linalg.norm(load, axis=1))
+        worst = int(imbalance.argmax())
+        if imbalance[worst] > _BALANCE_TOLERANCE:
+            subject = (
+                "The body"
+                if space.pieces == 1
+                else f"The piece around {describe_point(space.centres[worst])}"
+            )
+            net = describe_point(np.array([space.sums(column)[worst] for column in load.T]))
+            free, cause = (
+                ("is free to move", "force or moment")
+                if load.shape[1] > 1
+                else ("has no fixed value", "inflow")
+            )
+            raise InputError(
+                f"{subject} {free}, and its loads do not balance: the net {cause} is {imbalance[worst]:.2%} of them, and they sum to {net}. "
+                "Add a Dirichlet condition that holds it, or balance the Neumann loads and the source."
+            )
+
+    @functools.cached_property
+    def _inverse_inertia(self) -> Array:
+        """For each piece, the inverse of the mass matrix of its free motions."""
+        space = self._floating
+        assert space is not None
+        weighted = (
+            self._forms.masses(space.motion(np.tile(unit, (space.pieces, 1)))) for unit in np.eye(space.modes)
+        )
+        return np.linalg.pinv(np.stack([space.coefficients(w) for w in weighted], axis=1), hermitian=True)
+
+    @functools.cached_property
+    def _krylov(self) -> tuple[Krylov, float]:
+        forms, comm = self._forms, self._forms.body.comm
+        matrix = owned_by(self, dolfinx.fem.petsc.assemble_matrix(forms.bilinear))
+        matrix.assemble()
+        # In any units, the entries must stay clear of PETSc's absolute threshold for a zero pivot.
+        diagonal = matrix.getDiagonal()
+        scale = 1 / diagonal.max()[1]
+        diagonal.destroy()
+        matrix.scale(scale)
+        if self._floating is not None:
+            # For a balanced load these springs carry nothing, and they make the matrix definite.
+            add_to_diagonal(matrix, self._floating.pins(), 1.0)
+        constrain_rows(matrix, self._fixed, 1.0)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        set_near_null_space(matrix, forms.x)
+        krylov = Krylov(comm, "local solve", self._options, self._defaults(matrix.getSize()[0]))
+        krylov.ksp.setOperators(matrix)
+        with krylov.configuring():
+            krylov.ksp.setFromOptions()
+        return krylov, scale
+
+    def _defaults(self, unknowns: int) -> dict[str, object]:
+        body = self._forms.body
+        mumps = PETSc.Sys.hasExternalPackage("mumps")
+        iterative = {
+            "ksp_type": "cg",
+            "pc_type": "gamg",
+            "ksp_rtol": 1e-12,
+            "ksp_max_it": 2000,
+            "mg_levels_pc_type": "jacobi",
+        }
+        # Half of a direct solver's options would not suit a method that the user has chosen.
+        chosen = "ksp_type" in self._options or "pc_type" in self._options
+        if chosen or unknowns > _DIRECT_LIMIT[body.dim] or not (mumps or body.comm.size == 1):
+            return iterative
+        return {
+            "ksp_type": "preonly",
+            "pc_type": "cholesky",
+            **({"pc_factor_mat_solver_type": "mumps"} if mumps else {"pc_factor_mat_ordering_type": "nd"}),
+        }
+
+    def solve(self, load: Array, values: Array) -> Array:
+        """The nodal solution, given the nodal forces and the fixed values."""
+        forms, space, comm = self._forms, self._floating, self._forms.body.comm
+        if space is not None:
+            # Spread what little is unbalanced as a body force, so that the pins stay unloaded.
+            inverse = self._inverse_inertia
+            load = load - forms.masses(
+                space.motion(np.einsum("pkl,pl->pk", inverse, space.coefficients(load)))
+            )
+        if count(comm, values):
+            load = load - forms.forces(values)
+        krylov, scale = self._krylov
+        x, b = krylov.ksp.getOperators()[0].createVecs()
+        try:
+            b.array_w[:] = (scale * load * ~self._fixed).reshape(-1)
+            krylov.solve(b, x)
+            u = np.where(self._fixed, values, x.array_r.reshape(values.shape))
+        finally:
+            x.destroy()
+            b.destroy()
+        if space is not None:
+            u -= (
+                space.motion(np.einsum("pkl,pl->pk", inverse, space.coefficients(forms.masses(u))))
+                * ~self._fixed
+            )
+        return u

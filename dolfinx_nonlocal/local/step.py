@@ -1,0 +1,119 @@
+"""The local solution: computed from the surface data, or taken from the user."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+
+from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.body.materials import Materials
+from dolfinx_nonlocal.body.transfer import Transfer, is_lagrange
+from dolfinx_nonlocal.body.values import Field, describe_value, is_ufl
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.local.forms import Forms
+from dolfinx_nonlocal.local.loads import Load
+from dolfinx_nonlocal.local.solver import LocalSolver, prescribed_values
+from dolfinx_nonlocal.models import Model
+from dolfinx_nonlocal.sides import Side
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.krylov import Options
+
+
+def node_points(body: Body, space: fem.FunctionSpace) -> tuple[Array, Transfer]:
+    """A space's own nodes, and where they lie. Collective."""
+    cell_nodes = space.dofmap.list
+    place = np.full(cell_nodes.max(initial=-1) + 1, -1)
+    place[cell_nodes.reshape(-1)] = np.arange(cell_nodes.size)
+    nodes = np.flatnonzero(place[: space.dofmap.index_map.size_local] >= 0)
+    cells, within = np.divmod(place[nodes], cell_nodes.shape[1])
+    return nodes, Transfer.local(body, cells, space.element.interpolation_points[within])
+
+
+class LocalSolution:
+    """The result of step 1 as it was at one solve. Calls are collective.
+
+    Attributes:
+        forms: Its space.
+        values: Its nodal values.
+        source: The nodal forces of the source.
+        load: The nodal forces of the source and of every stated surface load.
+        field: Evaluates it on particles.
+    """
+
+    def __init__(self, forms: Forms, values: Array, source: Array, load: Array, exact: Field | None) -> None:
+        self.forms, self.values, self.source, self.load = forms, values, source, load
+        self.function = forms.function(values)
+        self.field = exact or Field("The local solution", self.function, forms.body, forms.shape)
+
+    @functools.cached_property
+    def forces(self) -> Array:
+        """The stiffness matrix times the nodal values."""
+        return self.forms.forces(self.values)
+
+
+class LocalStep:
+    """The local problem on a body. Construction checks the data. Every call is collective.
+
+    Args:
+        given: The user's own solution, or None to solve for one.
+        degree: The degree, unless ``given`` is a ``Function``.
+    """
+
+    def __init__(
+        self,
+        body: Body,
+        model: Model,
+        materials: Materials,
+        shape: tuple[int, ...],
+        sides: list[Side],
+        source: Field,
+        given: Any,
+        degree: int,
+        options: Options,
+    ) -> None:
+        self.given: Field | None = None
+        if given is not None:
+            if not is_ufl(given) and not callable(given):
+                raise InputError(
+                    f"local_solution must be a fem.Function or a callable of x, not {describe_value(given)}."
+                )
+            self.given = Field("local_solution", given, body, shape)
+        self.is_nodal = isinstance(given, fem.Function) and is_lagrange(given.function_space)
+        if self.is_nodal:
+            degree = max(given.function_space.element.basix_element.degree, 1)
+        self.forms, self._sides, self.options = Forms(body, model, materials, shape, degree), sides, options
+        self._source = Load(self.forms, source)
+        self._loads = [
+            Load(self.forms, side.data, side.facets)
+            for side in sides
+            if not side.holds and isinstance(side.data, Field)
+        ]
+        self._solver: LocalSolver | None = None
+        load = self._assemble()[1]
+        if self.given is None:
+            self._solver = LocalSolver(self.forms, prescribed_values(self.forms, sides)[0], options)
+            self._solver.check_balance(load)
+        else:
+            self._given_values()
+
+    def _assemble(self) -> tuple[Array, Array]:
+        source = self._source.assemble()
+        return source, sum((load.assemble() for load in self._loads), source)
+
+    def _given_values(self) -> Array:
+        assert self.given is not None
+        nodes, points = node_points(self.forms.body, self.forms.space)
+        values = np.zeros((self.forms.nodes, self.forms.components))
+        values[nodes] = self.given.at(points)
+        return values
+
+    def solve(self) -> LocalSolution:
+        """The local solution for the present values of the data."""
+        source, load = self._assemble()
+        if self._solver is None:
+            return LocalSolution(self.forms, self._given_values(), source, load, self.given)
+        self._solver.check_balance(load)
+        values = self._solver.solve(load, prescribed_values(self.forms, self._sides)[1])
+        self.options.warn_unused(self.forms.body.comm)
+        return LocalSolution(self.forms, values, source, load, None)

@@ -1,0 +1,183 @@
+"""The nonlocal models: their constants, their local limit and their operator."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from dolfinx import fem
+
+from dolfinx_nonlocal.errors import InputError, warn
+from dolfinx_nonlocal.operators.base import Operator
+from dolfinx_nonlocal.operators.diffusion import DiffusionOperator
+from dolfinx_nonlocal.operators.lps import LPSOperator
+from dolfinx_nonlocal.operators.quadrature import Kernel, Stencil, make_stencil
+from dolfinx_nonlocal.support import checks
+from dolfinx_nonlocal.support.arrays import Array
+
+Material = float | Mapping[str | int, float] | fem.Function
+
+
+class Model(ABC):
+    """What the solver asks of a model. Members that the reference does not list are internal."""
+
+    #: The thickness of the layer, in horizons.
+    layer: ClassVar[int]
+    #: The open interval of each material constant, by its attribute's name.
+    limits: ClassVar[dict[str, tuple[float, float]]]
+    #: The degrees that the quadrature integrates exactly.
+    degrees: ClassVar[tuple[int, int]]
+    operator: ClassVar[type[Operator]]
+    #: The name of what `Solution` derives from the gradient.
+    response: ClassVar[str]
+
+    def __init__(self, horizon: float, kernel: Kernel | None) -> None:
+        self.horizon = checks.number("horizon", horizon, 0)
+        if kernel is not None and not callable(kernel):
+            raise InputError(f"kernel must be a function of |ξ|/δ, not {kernel!r}.")
+        self.kernel = kernel
+
+    def _material(self, name: str, value: Material) -> Material:
+        if isinstance(value, fem.Function):
+            if value.ufl_shape:
+                raise InputError(f"{name} must be a scalar Function, but its shape is {value.ufl_shape}.")
+            return value
+        if isinstance(value, Mapping):
+            return {
+                group: checks.number(f"{name} of group {group!r}", number, *self.limits[name])
+                for group, number in value.items()
+            }
+        return checks.number(
+            name, value.value if isinstance(value, fem.Constant) else value, *self.limits[name]
+        )
+
+    def stencil(self, dim: int, spacing: float) -> Stencil:
+        """The bonds of one particle, and their weights."""
+        kernel = self.default_kernel if self.kernel is None else self.kernel
+        return make_stencil(dim, self.horizon / spacing, kernel, self.degrees)
+
+    def stress(self, moduli: tuple[Any, ...], gradient: Array) -> Array:
+        """The local law, for gradients of shape ``(n, components, dim)``."""
+        tensors = self.operator.local_tensors(gradient.shape[2])
+        return np.sum(
+            [
+                np.reshape(m, (-1, 1, 1)) * np.tensordot(gradient, t, ((1, 2), (2, 3)))
+                for m, t in zip(moduli, tensors, strict=True)
+            ],
+            axis=0,
+        )
+
+    @staticmethod
+    @abstractmethod
+    def default_kernel(r: Array) -> Array:
+        """The kernel when none is given."""
+
+    @abstractmethod
+    def value_shape(self, dim: int) -> tuple[int, ...]:
+        """The shape of the unknown. Refuses a dimension in which the model has no meaning."""
+
+    @abstractmethod
+    def moduli(self, constants: Mapping[str, Any], dim: int) -> tuple[Any, ...]:
+        """The operator's moduli, from constants that are numbers, arrays or UFL expressions."""
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            return f"<Function {value.name}>" if isinstance(value, fem.Function) else repr(value)
+
+        arguments = (f"{name}={show(value)}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+
+class Poisson(Model):
+    """Nonlocal diffusion in 1D, 2D or 3D, whose local limit is ``-div(κ grad u) = s``.
+
+    Args:
+        horizon: The range δ of a bond. The layer is δ thick.
+        conductivity: κ: a number, a dict from cell group to number, or a ``fem.Function``.
+        kernel: A function of ``|ξ|/δ`` in (0, 1), at any scale. The default is a constant.
+    """
+
+    layer = 1
+    limits: ClassVar = {"conductivity": (0, math.inf)}
+    degrees = (0, 2)
+    operator = DiffusionOperator
+    response = "flux"
+
+    def __init__(self, horizon: float, *, conductivity: Material = 1.0, kernel: Kernel | None = None) -> None:
+        super().__init__(horizon, kernel)
+        self.conductivity = self._material("conductivity", conductivity)
+
+    @staticmethod
+    def default_kernel(r: Array) -> Array:
+        """A constant."""
+        return np.ones_like(r)
+
+    def value_shape(self, dim: int) -> tuple[int, ...]:
+        """A scalar."""
+        return ()
+
+    def moduli(self, constants: Mapping[str, Any], dim: int) -> tuple[Any, ...]:
+        """The conductivity."""
+        return (constants["conductivity"],)
+
+
+class LPS(Model):
+    """The linear peridynamic solid in 2D or 3D, whose local limit is ``-div σ(u) = s``.
+
+    Args:
+        horizon: The range δ of a bond. The layer is 2δ thick.
+        E: Young's modulus: a number, a dict from cell group to number, or a ``fem.Function``.
+        nu: Poisson's ratio, above -1 and below 0.5, in the same forms.
+        plane: ``"strain"`` or ``"stress"``, in 2D.
+        kernel: A function of ``|ξ|/δ`` in (0, 1), at any scale. The default is ``1/r``.
+    """
+
+    layer = 2
+    limits: ClassVar = {"E": (0, math.inf), "nu": (-1, 0.5)}
+    degrees = (2, 4)
+    operator = LPSOperator
+    response = "stress"
+
+    def __init__(
+        self,
+        horizon: float,
+        *,
+        E: Material,
+        nu: Material,
+        plane: str = "strain",
+        kernel: Kernel | None = None,
+    ) -> None:
+        super().__init__(horizon, kernel)
+        self.E = self._material("E", E)
+        self.nu = self._material("nu", nu)
+        self.plane = checks.choice("plane", plane, ("strain", "stress"))
+
+    @staticmethod
+    def default_kernel(r: Array) -> Array:
+        """``1/r``."""
+        return 1 / r
+
+    def value_shape(self, dim: int) -> tuple[int, ...]:
+        """A displacement."""
+        if dim == 1:
+            raise InputError("LPS needs a 2D or 3D mesh. For a bar, use Poisson(horizon, conductivity=E).")
+        if dim == 3 and self.plane == "stress":
+            warn('plane="stress" has no effect on a 3D mesh. Leave it out, or use a 2D mesh.')
+        return (dim,)
+
+    def moduli(self, constants: Mapping[str, Any], dim: int) -> tuple[Any, ...]:
+        """Lamé's λ and μ."""
+        E, nu = constants["E"], constants["nu"]
+        lam = E * nu / (1 + nu) / (1 - nu if dim == 2 and self.plane == "stress" else 1 - 2 * nu)
+        return lam, E / (2 * (1 + nu))
+
+    def full_stress(self, stress: Array, moduli: tuple[Any, ...]) -> Array:
+        """Stresses as 3 x 3 tensors, with the one out of the plane."""
+        if stress.shape[1] == 3:
+            return stress
+        full = np.pad(stress, ((0, 0), (0, 1), (0, 1)))
+        if self.plane == "strain":
+            lam, mu = moduli
+            full[:, 2, 2] = lam / (2 * (lam + mu)) * (stress[:, 0, 0] + stress[:, 1, 1])
+        return full

@@ -1,0 +1,113 @@
+"""Questions about the graph of bonds. Every call is collective unless it says otherwise."""
+
+import numpy as np
+
+from dolfinx_nonlocal.operators.lanes import WIDTH, keep, store, zeros
+from dolfinx_nonlocal.operators.layout import Layout, Table, find_neighbours, has_bond
+from dolfinx_nonlocal.support.arrays import Array, ranges
+from dolfinx_nonlocal.support.collective import count
+from dolfinx_nonlocal.support.graphs import join, number_components, number_sets
+from dolfinx_nonlocal.support.jit import kernel
+
+
+def _places(layout: Layout) -> Array:
+    """Each particle's place when the chunks are laid end to end."""
+    return ranges(layout.table.chunk[:-1] * WIDTH, np.diff(layout.table.particle))
+
+
+def bond_sums(layout: Layout, masks: Array, values: Array) -> Array:
+    """For each particle, the sum over its bonds of a number for each stencil bond. Not collective."""
+    sums = np.empty(len(masks) * WIDTH)
+    _sum_over_bonds(masks, values.astype(np.float64), sums)
+    return sums[_places(layout)]
+
+
+def bond_flags(layout: Layout, masks: Array, bonds: Array | slice) -> Array:
+    """Whether each particle has each of some stencil bonds. Not collective."""
+    return np.unpackbits(masks[:, bonds], axis=0, bitorder="little")[_places(layout)].view(bool)
+
+
+def has_any_bond(layout: Layout, masks: Array) -> Array:
+    """Whether each particle has a bond at all. Not collective."""
+    return bond_flags(layout, np.bitwise_or.reduce(masks, axis=1, keepdims=True), slice(None))[:, 0]
+
+
+def list_bonds(layout: Layout, masks: Array) -> tuple[Array, Array, Array]:
+    """The particle, the stencil bond and the neighbour's slot of every bond. Not collective."""
+    table = layout.table
+    particle, bond = np.nonzero(bond_flags(layout, masks, slice(None)))
+    run = np.searchsorted(table.particle, particle, side="right") - 1
+    return (
+        particle,
+        bond,
+        table.beside[run, table.row[bond]] + table.along[bond] + particle - table.particle[run],
+    )
+
+
+def _bonds_to(layout: Layout, masks: Array, particles: Array) -> Array:
+    return masks & layout.bonds_to(layout.to_slots(particles.astype(np.float32)) > 0)
+
+
+def _without(layout: Layout, masks: Array, particles: Array) -> Array:
+    kept = np.zeros(len(masks) * WIDTH, dtype=bool)
+    kept[_places(layout)] = ~particles
+    return _bonds_to(layout, masks, ~particles) & np.packbits(kept, bitorder="little")[:, None]
+
+
+def with_neighbours(layout: Layout, masks: Array, particles: Array) -> Array:
+    """Flags for the flagged particles and all that are bonded to one."""
+    return particles | has_any_bond(layout, _bonds_to(layout, masks, particles))
+
+
+def release_loose(layout: Layout, masks: Array, free: Array, components: int) -> tuple[Array, Array]:
+    """Unbond the free particles whose bonds cannot hold them in every direction.
+
+    Their correction stays zero. Left bonded, they would anchor their neighbours.
+
+    Returns:
+        The remaining masks, and flags for those particles.
+    """
+    loose = np.zeros(layout.size, dtype=bool)
+    xi = layout.stencil.offsets[:, :components]
+    while True:
+        counts = bond_sums(layout, masks, np.ones(len(xi)))
+        found = free & ~loose & (counts == 0)
+        if components > 1:
+            # No line or plane through a particle holds more bonds than one along the axes.
+            few = np.flatnonzero(free & ~loose & (counts <= np.count_nonzero(xi[:, 0] == 0)))
+            place = _places(layout)[few]
+            flags = (masks[place // WIDTH] >> (place % WIDTH).astype(np.uint8)[:, None]) & 1
+            found[few] = np.abs(np.linalg.det(np.einsum("pb,bi,bj->pij", flags, xi, xi))) < 0.5
+        if not count(layout.comm, found):
+            return masks, loose
+        loose |= found
+        masks = _without(layout, masks, found)
+
+
+def find_pieces(layout: Layout, masks: Array, ignored: Array) -> tuple[Array, int]:
+    """The connected piece of each particle, or -1 for the ignored ones, and the number of pieces."""
+    sets = np.arange(len(layout.index), dtype=np.int32)
+    _join_bonded(layout.table, masks, sets)
+    number_sets(sets)
+    numbers, first = number_components(layout.halo, sets, layout.slots[~ignored])
+    return np.where(ignored, -1, numbers[sets[layout.slots]]), int(first[-1])
+
+
+@kernel
+def _sum_over_bonds(masks: Array, values: Array, sums: Array) -> None:
+    for chunk in range(len(masks)):
+        total = zeros()
+        for bond in range(len(values)):
+            total += keep(masks[chunk, bond], values[bond])
+        store(sums, chunk * WIDTH, total)
+
+
+@kernel
+def _join_bonded(table: Table, masks: Array, parent: Array) -> None:
+    neighbours = np.empty(masks.shape[1], dtype=np.int64)
+    for run in range(len(table.slot)):
+        find_neighbours(table, run, neighbours)
+        for bond in range(0, len(neighbours), 2):
+            for along in range(table.particle[run + 1] - table.particle[run]):
+                if has_bond(table, masks, run, along, bond):
+                    join(parent, table.slot[run] + along, neighbours[bond] + along)

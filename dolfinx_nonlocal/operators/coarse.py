@@ -1,0 +1,213 @@
+"""The coarse space of the preconditioner: Q1 elements on a lattice about one horizon wide.
+
+An *element* is a connected group of one rank's particles within one coarse cell. Two elements
+share a corner's unknown only if bonds join them. So the space splits along cracks and gaps.
+"""
+
+import numpy as np
+import scipy.sparse
+
+from dolfinx_nonlocal.operators.base import Operator
+from dolfinx_nonlocal.operators.layout import Table, find_neighbours, has_bond
+from dolfinx_nonlocal.operators.runs import sites_of
+from dolfinx_nonlocal.support.arrays import Array, grid, ranges
+from dolfinx_nonlocal.support.collective import rank_offsets
+from dolfinx_nonlocal.support.exchange import Halo, owners_of
+from dolfinx_nonlocal.support.graphs import join, number_components, number_sets
+from dolfinx_nonlocal.support.jit import inline, kernel
+
+_WIDEST = {1: 64, 2: 16, 3: 8}
+
+
+class CoarseSpace:
+    """The elements of this rank's particles, and their nodes. Construction is collective.
+
+    Attributes:
+        width: The particles along one side of a coarse cell.
+        element: The element of each particle.
+        voxel: Each particle's place in its cell, with x varying fastest.
+        corners: The local node at each corner of each element.
+        nodes: The global number of each local node.
+        node_offsets: The first node that each rank owns.
+        x: The position of each local node, in spacings.
+    """
+
+    def __init__(self, operator: Operator) -> None:
+        layout, stencil = operator.layout, operator.layout.stencil
+        comm, dim = layout.comm, stencil.dim
+        self.dim, self.width = dim, min(max(round(1.25 * stencil.ratio), 2), _WIDEST[dim])
+        starts = np.ascontiguousarray(sites_of(layout.runs.start, layout.strides))
+        near = stencil.offsets[: stencil.within(dim)]
+        walk = layout.table, operator.masks, near, starts, self.width
+
+        self.element = np.arange(layout.size, dtype=np.int32)
+        self.voxel = np.empty(layout.size, dtype=np.uint16)
+        _join_within_cells(*walk, layout.index, self.element, self.voxel)
+        member = np.flatnonzero(self.element == np.arange(layout.size, dtype=np.int32))
+        elements = number_sets(self.element)
+
+        first = rank_offsets(comm, elements)
+        in_slots = layout.to_slots(self.element + first[comm.rank])
+        foreign, local = np.unique(in_slots[layout.halo.ghosts], return_inverse=True)
+        in_slots -= first[comm.rank]
+        in_slots[layout.halo.ghosts] = elements + local
+        corners = 2**dim
+        sets = np.arange((elements + len(foreign)) * corners, dtype=np.int32)
+        _join_corners(*walk, corners, in_slots, sets)
+        number_sets(sets)
+
+        ranks, there = owners_of(foreign, first)
+        own = np.arange(elements * corners)
+        halo = Halo(
+            comm,
+            len(sets),
+            np.arange(len(own), len(sets)),
+            np.repeat(ranks, corners),
+            ranges(there * corners, np.full(len(there), corners)),
+        )
+        numbers, self.node_offsets = number_components(halo, sets, own)
+        # Own corners come first, so their sets do too.
+        self.nodes, node = np.unique(numbers[: sets[own].max(initial=-1) + 1], return_inverse=True)
+        self.corners = node[sets[own]].reshape(elements, corners).astype(np.int32)
+        self.x = np.empty((len(self.nodes), dim))
+        cells = layout.sites(member)[:, None, :dim] // self.width
+        self.x[self.corners] = (cells + grid(0, 1, dim)[:, :dim]) * self.width
+
+    def shape_functions(self, within: Array) -> tuple[Array, Array]:
+        """Values ``(voxel, point, corner)`` and gradients, at points given from each voxel's centre."""
+        dim = self.dim
+        x = (grid(0, self.width - 1, dim)[:, None, None, :dim] + 0.5 + within[:, None, :]) / self.width
+        sign = 2 * grid(0, 1, dim)[:, :dim] - 1
+        factors = 0.5 + sign * (x - 0.5)
+        values = factors.prod(axis=-1)
+        return values, values[..., None] / factors * sign / self.width
+
+    def matrix(self, operator: Operator, penalty: Array) -> scipy.sparse.bsr_array:
+        """The local limit of the operator, integrated over each particle's cube.
+
+        Args:
+            operator: Gives the moduli and the local law.
+            penalty: The stiffness of a spring that ties each unknown to the ground.
+        """
+        dim, components = self.dim, operator.components
+        elements, corners = self.corners.shape
+        gauss = (grid(0, 1, dim)[:, :dim] - 0.5) / 3**0.5
+        gradients = self.shape_functions(gauss)[1] / operator.spacing
+        products = np.einsum("vqai,vqbj->vabij", gradients, gradients) / len(gauss)
+        stiffness = np.einsum("vabij,kciej->kvabce", products, operator.tensors)
+        values = self.shape_functions(np.zeros((1, dim)))[0][:, 0]
+        unit = np.eye(components)
+        springs = np.einsum("va,vb,kc,ke->kvabce", values, values, unit, unit)
+
+        incidence = scipy.sparse.csr_array(
+            (
+                np.ones(self.corners.size, dtype=np.float32),
+                self.corners.reshape(-1),
+                np.arange(elements + 1, dtype=np.int32) * corners,
+            ),
+            shape=(elements, len(self.nodes)),
+        )
+        pattern = incidence.T.tocsr() @ incidence
+        pattern.sort_indices()
+        data = np.zeros((pattern.nnz, components**2))
+        tables = np.concatenate([stiffness, springs]).reshape(-1, len(values), (corners * components) ** 2)
+        for table, coefficient in zip(tables, [*operator.moduli, *penalty.T], strict=True):
+            by_voxel = np.zeros((elements, len(values)))
+            _fill_voxels(
+                self.element,
+                self.voxel,
+                np.ascontiguousarray(np.broadcast_to(coefficient, self.voxel.shape)).copy(),
+                by_voxel,
+            )
+            used = np.flatnonzero(by_voxel.any(axis=1))
+            for batch in np.array_split(used, len(used) // 4096 + 1):
+                _add_elements(
+                    self.corners[batch], by_voxel[batch] @ table, pattern.indptr, pattern.indices, data
+                )
+        size = len(self.nodes) * components
+        return scipy.sparse.bsr_array(
+            (data.reshape(-1, components, components), pattern.indices, pattern.indptr), shape=(size, size)
+        )
+
+
+@inline
+def _cell_step(place: int, step: int, width: int) -> int:
+    return (place + step >= width) - (place + step < 0)
+
+
+@kernel
+def _join_within_cells(
+    table: Table,
+    masks: Array,
+    near: Array,
+    starts: Array,
+    width: int,
+    index: Array,
+    parent: Array,
+    voxel: Array,
+) -> None:
+    neighbours = np.empty(len(near), dtype=np.int64)
+    for run in range(len(table.slot)):
+        find_neighbours(table, run, neighbours)
+        first, length = table.particle[run], table.particle[run + 1] - table.particle[run]
+        y, z = starts[run, 1] % width, starts[run, 2] % width
+        for bond in range(1, len(near), 2):
+            if _cell_step(y, near[bond, 1], width) or _cell_step(z, near[bond, 2], width):
+                continue
+            x = starts[run, 0] % width
+            for along in range(length):
+                voxel[first + along] = x + width * (y + width * z)
+                if not _cell_step(x, near[bond, 0], width) and has_bond(table, masks, run, along, bond):
+                    other = index[neighbours[bond] + along]
+                    if other < len(parent):
+                        join(parent, first + along, other)
+                x = x + 1 if x + 1 < width else 0
+
+
+@kernel
+def _join_corners(
+    table: Table,
+    masks: Array,
+    near: Array,
+    starts: Array,
+    width: int,
+    corners: int,
+    element: Array,
+    parent: Array,
+) -> None:
+    neighbours = np.empty(len(near), dtype=np.int64)
+    for run in range(len(table.slot)):
+        find_neighbours(table, run, neighbours)
+        for bond in range(0, len(near), 2):
+            dy = _cell_step(starts[run, 1] % width, near[bond, 1], width)
+            dz = _cell_step(starts[run, 2] % width, near[bond, 2], width)
+            last_a, last_b = -1, -1
+            for along in range(table.particle[run + 1] - table.particle[run]):
+                a, b = element[table.slot[run] + along], element[neighbours[bond] + along]
+                if a == b or (a == last_a and b == last_b) or not has_bond(table, masks, run, along, bond):
+                    continue
+                last_a, last_b = a, b
+                dx = _cell_step((starts[run, 0] + along) % width, near[bond, 0], width)
+                for corner in range(corners):
+                    x, y, z = (corner & 1) - dx, (corner >> 1 & 1) - dy, (corner >> 2) - dz
+                    if (x | y | z) >> 1 == 0:
+                        join(parent, a * corners + corner, b * corners + x + 2 * y + 4 * z)
+
+
+@kernel
+def _fill_voxels(element: Array, voxel: Array, values: Array, by_voxel: Array) -> None:
+    for i in range(len(element)):
+        by_voxel[element[i], voxel[i]] = values[i]
+
+
+@kernel
+def _add_elements(corners: Array, matrices: Array, indptr: Array, indices: Array, data: Array) -> None:
+    size, block = corners.shape[1], data.shape[1]
+    for element in range(len(corners)):
+        for a in range(size):
+            for b in range(size):
+                entry = indptr[corners[element, a]]
+                while indices[entry] != corners[element, b]:
+                    entry += 1
+                for k in range(block):
+                    data[entry, k] += matrices[element, (a * size + b) * block + k]

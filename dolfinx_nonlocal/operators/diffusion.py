@@ -1,0 +1,95 @@
+"""The nonlocal Poisson operator, ``A u(x) = -2 Σ κ γ w (u(y) - u(x))``."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from dolfinx_nonlocal.operators.base import Modulus, Operator, harmonic_mean, write_run
+from dolfinx_nonlocal.operators.lanes import WIDTH, keep, load, store, zeros
+from dolfinx_nonlocal.operators.layout import Table, find_neighbours
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.jit import kernel
+
+
+class DiffusionOperator(Operator):
+    """Its one modulus is the conductivity."""
+
+    @staticmethod
+    def local_tensors(dim: int) -> Array:
+        """The flux is the conductivity times the gradient."""
+        return np.eye(dim).reshape(1, 1, dim, 1, dim)
+
+    def _prepare(self) -> None:
+        self._weights = 2 * self.layout.stencil.weights / self.spacing**2
+        self._conductivity = self._in_slots(self.moduli[0])
+
+    def _apply(self, out: Array) -> None:
+        _diffuse(
+            self.layout.table,
+            self.masks,
+            self._weights,
+            self._conductivity,
+            self._field[0],
+            self._buffer,
+            out,
+        )
+
+    def diagonal(self) -> Array:
+        """The sum of each particle's bond conductances."""
+        out = np.empty((self.layout.size, 1))
+        _conductance(
+            self.layout.table, self.masks, self._weights, self._conductivity, self._buffer, out.reshape(-1)
+        )
+        return out
+
+    def matrix(self) -> Any:
+        """Each end of a bond holds half of its energy."""
+        difference, _, bond, conductivity = self._bond_list(self._conductivity)
+        return difference.T @ (scipy.sparse.diags_array(conductivity * self._weights[bond] / 2) @ difference)
+
+
+@kernel
+def _diffuse(
+    table: Table, masks: Array, weights: Array, kappa: Modulus, u: Array, buffer: Array, out: Array
+) -> None:
+    neighbours = np.empty(len(weights), dtype=np.int64)
+    for run in range(len(table.slot)):
+        find_neighbours(table, run, neighbours)
+        for chunk in range(table.chunk[run], table.chunk[run + 1]):
+            along = (chunk - table.chunk[run]) * WIDTH
+            slot = table.slot[run] + along
+            own, own_kappa, total = load(u, slot), load(kappa.values, slot * kappa.step), zeros()
+            if kappa.mixed[chunk]:
+                for bond in range(len(weights)):
+                    other = neighbours[bond] + along
+                    flow = harmonic_mean(own_kappa, load(kappa.values, other)) * (own - load(u, other))
+                    total += weights[bond] * keep(masks[chunk, bond], flow)
+            else:
+                for pair in range(len(weights) // 2):
+                    bond = 2 * pair
+                    ahead = keep(masks[chunk, bond], own - load(u, neighbours[bond] + along))
+                    behind = keep(masks[chunk, bond + 1], own - load(u, neighbours[bond + 1] + along))
+                    total += weights[bond] * (ahead + behind)
+                total *= own_kappa
+            store(buffer, along, total)
+        write_run(table, run, buffer, out, 1, False)
+
+
+@kernel
+def _conductance(
+    table: Table, masks: Array, weights: Array, kappa: Modulus, buffer: Array, out: Array
+) -> None:
+    neighbours = np.empty(len(weights), dtype=np.int64)
+    for run in range(len(table.slot)):
+        find_neighbours(table, run, neighbours)
+        for chunk in range(table.chunk[run], table.chunk[run + 1]):
+            along = (chunk - table.chunk[run]) * WIDTH
+            own, total = load(kappa.values, (table.slot[run] + along) * kappa.step), zeros()
+            for bond in range(len(weights)):
+                value = own
+                if kappa.mixed[chunk]:
+                    value = harmonic_mean(own, load(kappa.values, neighbours[bond] + along))
+                total += weights[bond] * keep(masks[chunk, bond], value)
+            store(buffer, along, total)
+        write_run(table, run, buffer, out, 1, False)

@@ -1,0 +1,145 @@
+"""How a rank stores its particles so that every neighbour is at a fixed offset.
+
+Each component of a field lies in an array of *slots*: the rank's runs, widened by the stencil.
+A slot holds an own particle, a ghost or nothing. Kernels take each run in *chunks* of eight
+particles. One byte for each chunk and bond, a *mask*, says which of the eight have that bond. So a
+missing neighbour and a cut bond are the same thing, and cutting a bond clears one bit at each end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from dolfinx_nonlocal.operators.lanes import WIDTH
+from dolfinx_nonlocal.operators.quadrature import Stencil
+from dolfinx_nonlocal.operators.runs import first_above, positions, runs_of, sites_of, union
+from dolfinx_nonlocal.support.arrays import Array, offsets, ranges
+from dolfinx_nonlocal.support.collective import rank_offsets
+from dolfinx_nonlocal.support.exchange import Halo, route_by_overlap
+from dolfinx_nonlocal.support.jit import inline, kernel
+
+
+class Table(NamedTuple):
+    """What a kernel needs to walk the runs."""
+
+    particle: Array  #: The first particle of each run, then the total.
+    chunk: Array  #: The first chunk of each run, then the total.
+    slot: Array  #: The first slot of each run.
+    beside: Array  #: By run and stencil row, the slot beside the run's first particle.
+    row: Array  #: The stencil row of each bond.
+    along: Array  #: The step along x of each bond.
+
+
+@inline
+def find_neighbours(table: Table, run: int, slots: Array) -> None:
+    """Fill in the slots of the first ``len(slots)`` neighbours of a run's first particle."""
+    for bond in range(len(slots)):
+        slots[bond] = table.beside[run, table.row[bond]] + table.along[bond]
+
+
+@inline
+def has_bond(table: Table, masks: Array, run: int, along: int, bond: int) -> bool:
+    """Whether the particle so far along a run has a bond."""
+    return (masks[table.chunk[run] + (along >> 3), bond] >> (along & 7)) & 1 == 1
+
+
+@inline
+def run_of(table: Table, particle: int) -> tuple[int, int]:
+    """A particle's run, and how far along it lies."""
+    run = first_above(table.particle, particle) - 1
+    return run, particle - table.particle[run]
+
+
+class Layout:
+    """The slots and the halo of one rank's particles. Construction is collective.
+
+    Args:
+        comm: The communicator.
+        keys: The sorted keys of this rank's particles.
+        strides: The change of key for one step along each axis.
+        stencil: The bonds of one particle.
+
+    Attributes:
+        box: The lowest and the highest own site.
+        runs: The own particles.
+        storage: The slots.
+        slots: The slot of each own particle.
+        index: The particle in each slot, or -1. Ghosts are numbered after the own particles.
+    """
+
+    def __init__(self, comm: MPI.Comm, keys: Array, strides: Array, stencil: Stencil) -> None:
+        self.comm, self.keys, self.strides, self.stencil = comm, keys, strides, stencil
+        self.size = len(keys)
+        self.rank_offsets = rank_offsets(comm, self.size)
+        self.runs = runs = runs_of(keys)
+        lengths = runs.stop - runs.start
+        rows, row = np.unique(stencil.offsets[:, 1:] @ strides[1:], return_inverse=True)
+        chunks = -(-lengths // WIDTH)
+        start = runs.start[:, None] + rows
+        stop = start + (chunks * WIDTH + stencil.reach)[:, None]
+        self.storage = union(start.reshape(-1) - stencil.reach, stop.reshape(-1))
+        first_slot = positions(self.storage, runs.start)
+        beside = positions(self.storage, start)
+        self.table = Table(runs.first, offsets(chunks), first_slot, beside, row, stencil.offsets[:, 0].copy())
+        self.longest_run = int(chunks.max(initial=1)) * WIDTH
+        self.slots = ranges(first_slot, lengths).astype(np.int32)
+        self.index = np.full(self.storage.first[-1], -1, dtype=np.int32)
+        self.index[self.slots] = np.arange(self.size, dtype=np.int32)
+        self.halo = self._find_ghosts()
+        self.index[self.halo.ghosts] = self.size + np.arange(len(self.halo.ghosts))
+
+    def _find_ghosts(self) -> Halo:
+        runs, reach = self.runs, self.stencil.reach
+        low, high = sites_of(runs.start, self.strides), sites_of(runs.stop - 1, self.strides)
+        self.box = np.array([low.min(axis=0, initial=2**61), high.max(axis=0, initial=-(2**61))])
+        region = self.around(reach)
+        route, sent = route_by_overlap(self.comm, region, low, high)
+        foreign = route.senders != self.comm.rank
+        offer = np.column_stack([runs.start, self.table.slot, low[:, 0], high[:, 0]])
+        key, slot, x_low, x_high = route.send(offer[sent])[foreign].T
+        skipped = np.maximum(region[0, 0] - x_low, 0)
+        counts = np.minimum(x_high, region[1, 0]) - x_low - skipped + 1
+        ghosts = positions(self.storage, ranges(key + skipped, counts))
+        used = ghosts >= 0
+        ranks = np.repeat(route.senders[foreign], counts)
+        return Halo(
+            self.comm, len(self.index), ghosts[used], ranks[used], ranges(slot + skipped, counts)[used]
+        )
+
+    def around(self, margin: float) -> Array:
+        """The box of the own particles, widened on every side."""
+        return self.box + np.array([[-margin], [margin]])
+
+    def sites(self, particles: Array | slice = slice(None)) -> Array:
+        """The lattice indices of own particles."""
+        return sites_of(self.keys[particles], self.strides)
+
+    def to_slots(self, values: Array) -> Array:
+        """One number for each particle, laid out in slots with its ghosts. Collective."""
+        result = np.zeros(len(self.index), dtype=values.dtype)
+        result[self.slots] = values
+        self.halo.forward(result)
+        return result
+
+    def bonds_to(self, slots: Array) -> Array:
+        """The masks that bond every particle to each of its neighbours in the flagged slots."""
+        masks = np.empty((self.table.chunk[-1], len(self.stencil.offsets)), dtype=np.uint8)
+        _fill_masks(self.table, np.append(np.packbits(slots, bitorder="little"), np.uint8(0)), masks)
+        return masks
+
+
+@kernel
+def _fill_masks(table: Table, present: Array, masks: Array) -> None:
+    neighbours = np.empty(masks.shape[1], dtype=np.int64)
+    for run in range(len(table.slot)):
+        find_neighbours(table, run, neighbours)
+        length = table.particle[run + 1] - table.particle[run]
+        for along in range(0, length, WIDTH):
+            own = (1 << min(length - along, WIDTH)) - 1
+            chunk = table.chunk[run] + along // WIDTH
+            for bond in range(len(neighbours)):
+                slot = neighbours[bond] + along
+                byte = np.uint64(slot >> 3)
+                bits = np.int64(present[byte]) | np.int64(present[byte + np.uint64(1)]) << 8
+                masks[chunk, bond] = (bits >> (slot & 7)) & own

@@ -1,0 +1,178 @@
+"""The linear system for a correction, and its KSP."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from petsc4py import PETSc
+
+from dolfinx_nonlocal.operators.base import Operator
+from dolfinx_nonlocal.operators.bonds import find_pieces
+from dolfinx_nonlocal.operators.preconditioner import COARSE_OPTIONS, TwoLevel
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import largest, norm
+from dolfinx_nonlocal.support.jit import kernel
+from dolfinx_nonlocal.support.krylov import Krylov, Options
+from dolfinx_nonlocal.support.nullspace import NullSpace, set_near_null_space
+from dolfinx_nonlocal.support.petsc import add_to_diagonal, constrain_rows, owned_by, sum_matrices
+
+_DEFAULTS = {"ksp_type": "cg", "ksp_rtol": 1e-10, "ksp_max_it": 5000, **COARSE_OPTIONS}
+
+Monitor = Callable[[int, float], None]
+
+
+class _Shell:
+    """The context of the matrix-free Mat."""
+
+    def __init__(self, operator: Operator, fixed: Array, diagonal: Array) -> None:
+        self._operator, self._fixed, self._diagonal = operator, fixed.reshape(-1), diagonal.reshape(-1)
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        values, out = x.array_r, y.array_w
+        self._operator.apply(values, out, self._fixed)
+        _replace_rows(self._fixed, self._diagonal, values, out)
+
+    multTranspose = mult
+
+    def getDiagonal(self, matrix: PETSc.Mat, diagonal: PETSc.Vec) -> None:
+        diagonal.array_w[:] = self._diagonal
+
+
+@kernel
+def _replace_rows(fixed: Array, diagonal: Array, x: Array, y: Array) -> None:
+    for i in range(len(fixed)):
+        if fixed[i]:
+            y[i] = diagonal[i] * x[i]
+
+
+class System:
+    """``A w = load`` at the free unknowns, with ``w`` given at the others. Every call is collective.
+
+    Args:
+        operator: A.
+        fixed: The given unknowns. Their rows and columns keep only the diagonal.
+        may_float: Whether a piece might lack the fixed values that hold it in place.
+        assembled: Whether to build an AIJ matrix.
+        options: The user's PETSc options.
+        monitor: Called with each iteration and its residual.
+    """
+
+    def __init__(
+        self,
+        operator: Operator,
+        fixed: Array,
+        may_float: bool,
+        assembled: bool,
+        options: Options,
+        monitor: Monitor | None,
+    ) -> None:
+        layout = operator.layout
+        comm, block = layout.comm, operator.components
+        self.operator, self.fixed, self.iterations = operator, fixed, 0
+        self._diagonal = diagonal = operator.diagonal()
+        diagonal[diagonal == 0] = largest(comm, diagonal.max(initial=0.0))
+        self.null_space = self._find_null_space() if may_float else None
+
+        if assembled:
+            self.A = owned_by(self, self._assemble())
+        else:
+            size = (fixed.size, None)
+            self.A = owned_by(self, PETSc.Mat().create(comm))
+            self.A.setSizes((size, size), block)
+            self.A.setType("python")
+            self.A.setPythonContext(_Shell(operator, fixed, diagonal))
+            self.A.setUp()
+            self.A.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self.b = owned_by(self, self.A.createVecLeft())
+
+        advice = "" if assembled else "A preconditioner that needs matrix entries needs assembled=True."
+        self._krylov = Krylov(comm, "nonlocal solve", options, _DEFAULTS, advice)
+        self.ksp = self._krylov.ksp
+        self.ksp.setOperators(self.A, self._restrain(assembled))
+        if "pc_type" not in options:
+            self.ksp.pc.setType("python")
+            self.ksp.pc.setPythonContext(TwoLevel(operator, fixed, diagonal))
+        # PETSc's own default depends on the method, so it stands for any method but ours.
+        if "ksp_type" not in options:
+            self.ksp.setType("cg")
+            self.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        if monitor is not None:
+            self.ksp.setMonitor(lambda _, iteration, residual: monitor(iteration, residual))
+        self._floor = self.ksp.getTolerances()[1]
+        with self._krylov.configuring():
+            self.ksp.setFromOptions()
+            self.ksp.setUp()
+
+    def _find_null_space(self) -> NullSpace | None:
+        operator, layout = self.operator, self.operator.layout
+        piece, pieces = find_pieces(layout, operator.masks, ~operator.bonded())
+        space = NullSpace(layout.comm, layout.sites()[:, : layout.stencil.dim], piece, pieces, self.fixed)
+        return space if space.dimension else None
+
+    def _assemble(self) -> PETSc.Mat:
+        layout = self.operator.layout
+        own = layout.rank_offsets[layout.comm.rank] + np.arange(layout.size)
+        nodes = np.concatenate([own, layout.to_slots(own)[layout.halo.ghosts]])
+        local = self.operator.matrix()
+        # Make room on the diagonal for particles without bonds.
+        local = local + scipy.sparse.eye_array(local.shape[0]) * np.finfo(float).tiny
+        matrix = sum_matrices(layout.comm, local, nodes, layout.size, self.operator.components)
+        constrain_rows(matrix, self.fixed, 1.0)
+        diagonal = matrix.createVecLeft()
+        diagonal.array_w[:] = self._diagonal.reshape(-1)
+        matrix.setDiagonal(diagonal)
+        diagonal.destroy()
+        set_near_null_space(matrix, layout.sites()[:, : layout.stencil.dim])
+        return matrix
+
+    def _restrain(self, assembled: bool) -> PETSc.Mat:
+        """Attach the null space, and return a matrix that a preconditioner can factorise."""
+        space, block = self.null_space, self.operator.components
+        if space is None:
+            return self.A
+        pinned = self.A
+        if assembled:
+            # For a balanced load the pins carry nothing, so a direct solve stays exact.
+            pinned = owned_by(self, self.A.copy())
+            pinned.setNearNullSpace(self.A.getNearNullSpace())
+            add_to_diagonal(
+                pinned, space.pins(), largest(self.operator.layout.comm, self._diagonal.max(initial=0.0))
+            )
+        projection = owned_by(self, PETSc.NullSpace().create(comm=self.operator.layout.comm))
+        projection.setFunction(lambda _, vector: space.remove(vector.array_w.reshape(-1, block)))
+        self.A.setNullSpace(projection)
+        return pinned
+
+    def round_off(self, field: Array) -> Array:
+        """For each particle, a generous bound on the round-off in ``A field``."""
+        return 1e-12 * np.linalg.norm(self._diagonal * field, axis=1)
+
+    def solve(self, load: Array, base: Array) -> Array:
+        """The correction, which is zero at the fixed unknowns and has no free rigid motion.
+
+        Args:
+            load: The right-hand side; its fixed entries are ignored.
+            base: The field that is being corrected. The round-off of ``A base`` is a floor for the residual.
+        """
+        ksp = self.ksp
+        b = self.b.array_w.reshape(self.fixed.shape)
+        np.multiply(load, ~self.fixed, out=b)
+        if self.null_space is not None:
+            self.null_space.remove(b)
+        if ksp.getTolerances()[1] == self._floor and ksp.getNormType() != PETSc.KSP.NormType.PRECONDITIONED:
+            self._floor = (
+                0.05 * np.finfo(float).eps * norm(self.operator.layout.comm, self._diagonal * base) + 1e-300
+            )
+            ksp.setTolerances(atol=self._floor)
+        correction = np.zeros(self.fixed.shape)
+        x = PETSc.Vec().createWithArray(
+            correction.reshape(-1), self.b.getSizes(), self.operator.components, self.operator.layout.comm
+        )
+        try:
+            self.iterations = self._krylov.solve(self.b, x)
+        finally:
+            x.destroy()
+        correction[self.fixed] = 0
+        if self.null_space is not None:
+            self.null_space.remove(correction)
+        return correction

@@ -1,0 +1,1 @@
+"""Step 2: from the mesh to a lattice of particles, with their layers and their bonds."""

@@ -1,0 +1,140 @@
+"""The particles of a body: where they are, which layer each is in, and which bonds they have."""
+
+import math
+
+import numpy as np
+
+from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.body.transfer import Transfer
+from dolfinx_nonlocal.conditions import Crack
+from dolfinx_nonlocal.errors import warn
+from dolfinx_nonlocal.models import Model
+from dolfinx_nonlocal.operators.bonds import with_neighbours
+from dolfinx_nonlocal.operators.layout import Layout
+from dolfinx_nonlocal.operators.quadrature import Stencil
+from dolfinx_nonlocal.particles.cracks import crack_length, crack_walls
+from dolfinx_nonlocal.particles.cutting import cut, cut_by_boundary, nudge_inwards
+from dolfinx_nonlocal.particles.lattice import Lattice
+from dolfinx_nonlocal.particles.layers import within
+from dolfinx_nonlocal.particles.limits import no_interior
+from dolfinx_nonlocal.particles.placing import place_particles
+from dolfinx_nonlocal.particles.surface import Surface
+from dolfinx_nonlocal.particles.triangles import concatenate
+from dolfinx_nonlocal.sides import Layer, Side
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import count, total
+
+#: By dimension, how many spacings away a point may look for a particle to take its value from.
+SEARCH_RADIUS = {1: 4, 2: 32, 3: 12}
+# By dimension, in spacings: how closely flat walls follow a curved boundary when bonds are cut.
+_WALL_SAG = {1: 0.0, 2: 1e-4, 3: 5e-3}
+_THIN_FRACTION = 0.1
+
+
+class Cloud:
+    """One rank's particles. Construction and every method are collective.
+
+    Attributes:
+        points: Evaluates fields of the mesh on the particles.
+        interior: Flags for the particles in no layer.
+        layers: The `Layer` of each particle and component.
+        held: Flags for the components in the layer of a Dirichlet condition or of volume data.
+        volume_data: Each side with volume data, and the particles of its layer.
+        walls: The boundary near these particles.
+        nudges: By slot, the moves that take particles off the boundary.
+        masks: The bonds of the body without cracks.
+    """
+
+    def __init__(
+        self, body: Body, model: Model, stencil: Stencil, spacing: float, origin: Array, sides: list[Side]
+    ) -> None:
+        self.body, self.comm, self.horizon = body, body.comm, model.horizon
+        self._thickness = model.layer * stencil.ratio
+        if self._thickness * spacing >= body.extent[: body.dim].min():
+            raise no_interior(body, model, stencil)
+        self.lattice = lattice = Lattice(body, spacing, origin, stencil.reach)
+        keys, cells, reference = place_particles(body, lattice)
+        self.points = Transfer(body, cells, reference, lambda chosen: lattice.coordinates(keys[chosen]))
+        del cells
+        self.layout = layout = Layout(body.comm, keys, lattice.strides, stencil)
+        self.size = int(layout.rank_offsets[-1])
+        self._surface = Surface(
+            body, lattice, layout.around(max(self._thickness, SEARCH_RADIUS[body.dim]) + 2)
+        )
+        self.interior = ~within(
+            layout, self._surface, np.ones(len(self._surface.facets.facet), dtype=bool), self._thickness
+        )
+        if not count(self.comm, self.interior):
+            raise no_interior(body, model, stencil)
+        self._assign_layers(sides, model.operator.local_tensors(body.dim).shape[1])
+        self.walls = self._surface.walls(self._surface.flatten(self._surface.facets, _WALL_SAG[body.dim]))
+        self.nudges = nudge_inwards(layout, self.walls, self.points, lattice.tolerance)
+        self.masks = cut_by_boundary(layout, self.walls, self.nudges, lattice.tolerance)
+        self._warn_if_thin()
+
+    def near(self, facets: Array) -> Array:
+        """Flags for the particles in the layer of the flagged boundary facets."""
+        if not count(self.comm, ~facets):
+            return ~self.interior
+        surface, (piece, pieces) = self._surface, self.body.pieces
+        chosen = surface.receive(facets)
+        if pieces == 1:
+            return within(self.layout, surface, chosen, self._thickness)
+        # A layer does not reach across a gap into another piece.
+        of_facet, of_particle = (
+            surface.receive(piece[self.body.facet_cells[:, 0]]),
+            self.points.of_cells(piece),
+        )
+        marked = np.zeros(self.layout.size, dtype=bool)
+        for number in np.unique(of_facet[chosen]):
+            marked |= within(self.layout, surface, chosen & (of_facet == number), self._thickness) & (
+                of_particle == number
+            )
+        return marked
+
+    def _assign_layers(self, sides: list[Side], components: int) -> None:
+        self.layers = np.repeat(~self.interior[:, None], components, axis=1).astype(np.int8)
+        self.held = np.zeros(self.layers.shape, dtype=bool)
+        self.volume_data: list[tuple[Side, Array]] = []
+        for side in sides:
+            if side.layer == Layer.NEUMANN_VALUES:  # The whole layer has that already.
+                continue
+            near = self.near(side.facets) & ~self.interior
+            for component in side.components:
+                np.maximum(
+                    self.layers[:, component], near * np.int8(side.layer), out=self.layers[:, component]
+                )
+                self.held[:, component] |= near & side.holds
+            if side.layer == Layer.VOLUME_DATA:
+                self.volume_data.append((side, np.flatnonzero(near)))
+
+    def _warn_if_thin(self) -> None:
+        # In a thick part, no particle is further from the interior than the corner of a box is.
+        stencil, reached = self.layout.stencil, self.interior
+        for _ in range(math.ceil((self._thickness + 1) * math.sqrt(self.body.dim) / stencil.reach) + 1):
+            if count(self.comm, ~reached) <= _THIN_FRACTION * self.size:
+                return
+            reached = with_neighbours(self.layout, self.masks, reached)
+        if (fraction := count(self.comm, ~reached) / self.size) > _THIN_FRACTION:
+            warn(
+                f"{fraction:.0%} of the body is too thin to have any interior, so the result there is only the local one. "
+                f"A part needs to be over {2 * self._thickness * self.lattice.spacing:.3g} thick. Use a horizon below {self.horizon:g}."
+            )
+
+    def cracked_masks(self, cracks: list[Crack]) -> Array:
+        """The bonds that some cracks leave."""
+        masks = self.masks.copy()
+        cut(self.layout, masks, concatenate([crack_walls(crack, self.lattice) for crack in cracks]))
+        return masks
+
+    def warn_of_slight_cracks(self, cracks: list[Crack]) -> None:
+        """Warn of each crack that cuts nothing, or that the horizon does not resolve."""
+        for crack in cracks:
+            if not total(self.comm, cut(self.layout, self.masks.copy(), crack_walls(crack, self.lattice))):
+                warn(
+                    f"{crack!r} cuts no bond, so it has no effect. Check that it lies in the body, in the same unit."
+                )
+            elif crack_length(crack) < self.horizon * (1 - 1e-9):
+                warn(
+                    f"{crack!r} is shorter than the horizon {self.horizon:g}, so it is not resolved. Use a horizon of a tenth of its length or less."
+                )

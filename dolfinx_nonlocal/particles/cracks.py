@@ -1,0 +1,85 @@
+"""Cracks as walls in lattice coordinates."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from dolfinx_nonlocal.body.body import describe_point
+from dolfinx_nonlocal.body.polygons import triangulate
+from dolfinx_nonlocal.conditions import Crack
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.particles.lattice import Lattice
+from dolfinx_nonlocal.particles.triangles import Walls, unit_normals
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.vectors import ASKEW
+
+# In spacings. A crack that ends on the boundary must also cut the bonds that run along it.
+_OVERHANG = 1e-3
+
+
+def check_cracks(cracks: Any, dim: int) -> list[Crack]:
+    """Refuse what is not a crack of this dimension."""
+    listed = list(cracks) if isinstance(cracks, Iterable) else [] if cracks is None else [cracks]
+    for crack in listed:
+        if not isinstance(crack, Crack):
+            raise InputError(f"cracks must hold Crack objects, not {crack!r}.")
+        if crack.points.shape[1] != dim:
+            raise InputError(
+                f"{crack!r} has {crack.points.shape[1]} coordinates a point, but the mesh is {dim}D. A crack is a polyline in 2D, or a polygon in 3D."
+            )
+    return listed
+
+
+def crack_length(crack: Crack) -> float:
+    """The length of a polyline, or the greater span of a polygon."""
+    if crack.points.shape[1] == 2:
+        return float(np.linalg.norm(np.diff(crack.points, axis=0), axis=1).sum())
+    return float(np.linalg.norm(crack.points[:, None] - crack.points, axis=2).max())
+
+
+def crack_walls(crack: Crack, lattice: Lattice) -> Walls:
+    """A crack, moved askew by round-off so that particles on it all fall to one side."""
+    if lattice.dim == 3:
+        corners, margin = lattice.to_lattice(triangulate(crack.points)), _OVERHANG
+    else:
+        # Only the two ends overhang. At a kink, a margin would wall in a particle that lies on it.
+        points, margin = lattice.to_lattice(crack.points), lattice.round_off / 16
+        for end, inner in ((0, 1), (-1, -2)):
+            points[end] += _OVERHANG * _direction(points[inner], points[end])
+        corners = np.stack([points[:-1], points[1:], points[1:]], axis=1)
+    corners = corners - 8 * lattice.round_off * np.array(ASKEW) * (np.arange(3) < lattice.dim)
+    return Walls(corners, unit_normals(corners, lattice.dim), np.full(len(corners), margin))
+
+
+def _direction(start: Array, end: Array) -> Array:
+    return (end - start) / max(float(np.linalg.norm(end - start)), 1e-300)
+
+
+def tip_first(crack: Crack, tip: Any) -> Array:
+    """A polyline's points, starting from the tip that the user means."""
+    points = crack.points
+    if isinstance(tip, int | np.integer) and not isinstance(tip, bool):
+        if tip in (0, 1, -1, len(points) - 1):
+            return points if tip == 0 else points[::-1]
+    elif np.shape(tip) == (2,) and np.asarray(tip).dtype.kind in "iuf":
+        gaps = np.linalg.norm(points[[0, -1]] - np.asarray(tip), axis=1)
+        if gaps.min() <= 1e-3 * crack_length(crack):
+            return points if gaps.argmin() == 0 else points[::-1]
+    raise InputError(
+        f"tip must be 0 for {describe_point(points[0])}, -1 for {describe_point(points[-1])}, or one of those points, not {tip!r}."
+    )
+
+
+def moved_tip(points: Array, spacing: float) -> tuple[Crack, Crack, float]:
+    """The polyline with its first point moved back and forward by one lattice line, and that distance."""
+    direction = _direction(points[1], points[0])
+    distance = spacing / float(np.abs(direction).max())
+    along = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
+    if along[-1] <= 2 * distance:
+        raise InputError(
+            f"The crack is {along[-1]:.3g} long, too short to move its tip by {distance:.3g}. Use a smaller horizon."
+        )
+    retreated = [np.interp(distance, along, column) for column in points.T]
+    shorter = np.vstack([retreated, points[along > distance * (1 + 1e-6)]])
+    return Crack(shorter), Crack(np.vstack([points[0] + distance * direction, points[1:]])), distance

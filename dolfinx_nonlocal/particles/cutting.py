@@ -1,0 +1,167 @@
+"""Cutting the bonds that pass through the boundary or a crack.
+
+Particles lie exactly on facets, and bonds run exactly through corners, as a rule. Each tie is
+broken by a small move that both ends of a bond agree on, on any number of ranks.
+"""
+
+import numpy as np
+
+from dolfinx_nonlocal.body.transfer import Transfer
+from dolfinx_nonlocal.operators.layout import Layout, Table, run_of
+from dolfinx_nonlocal.operators.runs import Runs, position
+from dolfinx_nonlocal.particles.layers import near_pairs
+from dolfinx_nonlocal.particles.triangles import Walls, rows_near
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import largest
+from dolfinx_nonlocal.support.jit import inline, kernel
+from dolfinx_nonlocal.support.vectors import ASKEW, dot, minus, passes_through, row, step
+
+
+def nudge_inwards(layout: Layout, walls: Walls, particles: Transfer, tolerance: float) -> Array:
+    """Small moves, by slot, that take the particles on the boundary strictly inside. Collective.
+
+    A particle moves towards its own cell, which puts it on one side of a slit. It moves only
+    along the normals of the facets that it touches, so bonds within a face stay parallel to it.
+    """
+    touching = 4 * tolerance + 2 * walls.margins
+    particle, wall = near_pairs(
+        layout, walls, np.full(len(touching), -1.0), touching, np.zeros(layout.size, dtype=bool)
+    )
+    chosen, which = np.unique(particle, return_inverse=True)
+    span, length = np.zeros((len(chosen), 9)), np.zeros(len(chosen))
+    np.add.at(span, which, np.einsum("ni,nj->nij", walls.normals[wall], walls.normals[wall]).reshape(-1, 9))
+    np.maximum.at(length, which, min(200 * tolerance, 0.05) + 4 * walls.margins[wall])
+    span = span.reshape(-1, 3, 3)
+    span /= np.trace(span, axis1=1, axis2=2)[:, None, None]
+    creased = np.flatnonzero(np.einsum("nij,nij->n", span, span) < 0.999)
+    weights, axes = np.linalg.eigh(span[creased])
+    span[creased] = (axes * (weights > 3e-3)[:, None, :]) @ axes.mT
+    moves = np.einsum("nij,nj->ni", span, particles.subset(chosen).inward())
+    moves *= (length / np.maximum(np.linalg.norm(moves, axis=1), 1e-300))[:, None]
+    nudges = np.zeros((3, len(layout.index)), dtype=np.float32)
+    nudges[:, layout.slots[chosen]] = moves.T
+    for component in nudges[: layout.stencil.dim]:
+        layout.halo.forward(component)
+    return nudges
+
+
+def cut_by_boundary(layout: Layout, walls: Walls, nudges: Array, tolerance: float) -> Array:
+    """The masks of the bonds that stay within the body. Collective.
+
+    A bond is cut if it crosses the boundary whichever way that is shifted. So one that only grazes
+    a corner stays, and one through a vertex in the side of a slit does not.
+    """
+    slack = 2 * largest(layout.comm, max(float(nudges.max(initial=0)), -float(nudges.min(initial=0))))
+    shift = 2 * tolerance * np.array(ASKEW) * (np.arange(3) < layout.stencil.dim)
+    masks = layout.bonds_to(layout.index >= 0)
+    if cut(layout, masks, walls._replace(corners=walls.corners + shift), nudges, slack):
+        other = layout.bonds_to(layout.index >= 0)
+        cut(layout, other, walls._replace(corners=walls.corners - shift), nudges, slack)
+        masks |= other
+    return masks
+
+
+def cut(layout: Layout, masks: Array, walls: Walls, nudges: Array | None = None, slack: float = 0.0) -> int:
+    """Clear the bonds that pass through walls, and count their ends on this rank.
+
+    Args:
+        layout: The particles.
+        masks: Their bonds.
+        walls: What cuts.
+        nudges: Moves of the particles, by slot.
+        slack: A bound on those moves.
+    """
+    stencil = layout.stencil
+    nudges = np.zeros((3, 0), dtype=np.float32) if nudges is None else nudges
+    reach = stencil.ratio + 2 * slack + walls.margins
+    behind = np.full(len(reach), slack + 1e-3)
+    steps = stencil.offsets @ layout.strides
+    rows = rows_near(
+        layout.storage,
+        layout.strides,
+        layout.around(stencil.reach),
+        walls.corners,
+        walls.normals,
+        reach,
+        behind,
+    )
+    return sum(
+        _cut(
+            batch,
+            walls,
+            layout.table,
+            layout.storage,
+            layout.index,
+            layout.strides,
+            stencil.offsets,
+            steps,
+            nudges,
+            slack,
+            masks,
+        )
+        for batch in rows
+    )
+
+
+@inline
+def _nudged(point: tuple[float, float, float], nudges: Array, slot: int) -> tuple[float, float, float]:
+    if not nudges.shape[1]:
+        return point
+    return step(point, 1.0, (float(nudges[0, slot]), float(nudges[1, slot]), float(nudges[2, slot])))
+
+
+@inline
+def _clear(table: Table, masks: Array, particle: int, bond: int) -> int:
+    if particle >= table.particle[-1]:
+        return 0
+    run, along = run_of(table, particle)
+    chunk, bit = table.chunk[run] + (along >> 3), 1 << (along & 7)
+    before = masks[chunk, bond]
+    masks[chunk, bond] = before & ~bit
+    return 1 if before & bit else 0
+
+
+@kernel
+def _cut(
+    rows: Array,
+    walls: Walls,
+    table: Table,
+    storage: Runs,
+    index: Array,
+    strides: Array,
+    offsets: Array,
+    steps: Array,
+    nudges: Array,
+    slack: float,
+    masks: Array,
+) -> int:
+    """Follow the bonds of each particle in front of a wall. A convex body has no such particle."""
+    cleared = 0
+    for r in range(len(rows)):
+        wall = rows[r, 0]
+        triangle, normal = walls.corners[wall], row(walls.normals, wall)
+        for along in range(rows[r, 5]):
+            slot = rows[r, 4] + along
+            if index[slot] < 0:
+                continue
+            site = (float(rows[r, 1] + along), float(rows[r, 2]), float(rows[r, 3]))
+            front = _nudged(site, nudges, slot)
+            if dot(minus(front, row(triangle, 0)), normal) <= 0:
+                continue
+            key = rows[r, 1] + along + rows[r, 2] * strides[1] + rows[r, 3] * strides[2]
+            for bond in range(len(offsets)):
+                back = step(site, 1.0, row(offsets, bond))
+                if dot(minus(back, row(triangle, 0)), normal) > slack:
+                    continue
+                other = position(storage, key + steps[bond])
+                if (
+                    other >= 0
+                    and index[other] >= 0
+                    and passes_through(
+                        _nudged(back, nudges, other), front, triangle, normal, walls.margins[wall]
+                    )
+                ):
+                    cleared += _clear(table, masks, index[slot], bond) + _clear(
+                        table, masks, index[other], bond ^ 1
+                    )
+    return cleared

@@ -1,0 +1,124 @@
+"""Whether a horizon suits a body and a machine, and which would."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+
+import basix
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.models import Model
+from dolfinx_nonlocal.operators.quadrature import Stencil
+from dolfinx_nonlocal.particles.lattice import Lattice
+from dolfinx_nonlocal.particles.surface import Surface
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import largest
+from dolfinx_nonlocal.support.jit import kernel
+from dolfinx_nonlocal.support.vectors import row, squared_distance
+
+DEFAULT_RATIO = 3.2
+_INDEX_LIMIT = int(np.iinfo(PETSc.IntType).max)
+# Slots and masks are indexed by 32 bits on each rank, and slots outnumber particles.
+_RANK_LIMIT = 5 * 10**8
+
+
+def estimate_particles(body: Body, spacing: float) -> float:
+    """About how many particles the body holds."""
+    return math.exp(min(math.log(body.volume) - body.dim * math.log(spacing), 700))
+
+
+def rounded(value: float, up: bool = False) -> float:
+    """A number cut to two significant digits, downwards or upwards."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{(math.ceil if up else math.floor)(value / unit) * unit:.2g}")
+
+
+def check_size(
+    body: Body, model: Model, stencil: Stencil, assembled: bool, max_particles: float | None
+) -> None:
+    """Refuse, before anything is allocated, more particles than fit. Collective."""
+    comm, dim, spacing = body.comm, body.dim, model.horizon / stencil.ratio
+    components, bonds = model.operator.local_tensors(dim).shape[1], len(stencil.offsets)
+    # Two passes couple a particle to twice the horizon.
+    entries = components**2 * bonds * model.layer**dim if assembled else 0
+    each = 150 + 130 * components + bonds / 4 + 60 * entries
+    particles = estimate_particles(body, spacing)
+    limits = {
+        "PETSc's indices allow" if _INDEX_LIMIT < 2**32 else "the indices allow": _INDEX_LIMIT / components,
+        f"32-bit indices on {comm.size} ranks allow": comm.size
+        * min(_RANK_LIMIT, _INDEX_LIMIT / max(entries, 1)),
+    }
+    if max_particles is None:
+        limits["the memory allows (max_particles overrides this)"] = _memory(comm) / each
+    else:
+        limits["max_particles allows"] = max_particles
+    reason = min(limits, key=limits.__getitem__)
+    if particles > limits[reason]:
+        fitting = rounded(model.horizon * (particles / limits[reason]) ** (1 / dim), up=True)
+        raise InputError(
+            f"The horizon {model.horizon:g} (spacing {spacing:.3g}) gives about {particles:.3g} particles, which need {particles * each / 1e9:.3g} GB. "
+            f"That is more than the {limits[reason]:.3g} that {reason}. The body is {body.extent.max():.3g} across: are both in the same unit? "
+            f"A horizon of {fitting:g} or more would fit."
+        )
+
+
+def _memory(comm: MPI.Comm) -> float:
+    """The bytes of all machines that the ranks run on, within any container's limit."""
+    size = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            size = min(size, int(Path(path).read_text()))
+    return float(sum(dict(comm.allgather((MPI.Get_processor_name(), size))).values()))
+
+
+def inradius(body: Body) -> float:
+    """The greatest distance from the boundary, found from sample points. Collective."""
+    unit = (body.volume ** (1 / body.dim)) / 200
+    lattice = Lattice(body, unit, body.bounds[0, : body.dim], 1)
+    surface = Surface(body, lattice, lattice.box)
+    triangles = surface.flatten(surface.facets, 0.1).triangles.reshape(-1, 3, 3)
+    per_edge = 2 * math.ceil((3e4 / body.cell_offsets[-1]) ** (1 / body.dim) / 2)
+    shape = body.shape
+    inner = shape.centred(basix.create_lattice(shape.cell, per_edge, basix.LatticeType.equispaced, True))
+    inner = np.vstack([inner, np.zeros(3)])
+    rng = np.random.default_rng(0)
+    cells = rng.permutation(body.cells)[: 2 * 10**4]
+    points = shape.evaluate(
+        lattice.cell_maps(body, cells),
+        np.repeat(np.arange(len(cells)), len(inner)),
+        np.tile(inner, (len(cells), 1)),
+    )
+    return unit * math.sqrt(largest(body.comm, _deepest(rng.permutation(points), rng.permutation(triangles))))
+
+
+def largest_horizon(radius: float, layer: int, dim: int, ratio: float = DEFAULT_RATIO) -> float:
+    """A horizon that leaves a particle in the interior wherever the lattice falls."""
+    return rounded(radius / (layer + math.sqrt(dim) / 2 / ratio))
+
+
+def no_interior(body: Body, model: Model, stencil: Stencil) -> InputError:
+    """The error for a horizon that leaves nothing to solve. Collective."""
+    radius = inradius(body)
+    return InputError(
+        f"The horizon {model.horizon:g} leaves no interior: the layer is {model.layer * model.horizon:g} thick, no particle lies deeper, "
+        f"and no point is more than {radius:.3g} from the boundary. "
+        f"Use a horizon below {min(radius / model.layer, model.horizon):.3g}, such as {largest_horizon(radius, model.layer, body.dim, min(stencil.ratio, DEFAULT_RATIO)):g}."
+    )
+
+
+@kernel
+def _deepest(points: Array, triangles: Array) -> float:
+    best = 0.0
+    for i in range(len(points)):
+        nearest = math.inf
+        for t in range(len(triangles)):
+            nearest = min(nearest, squared_distance(row(points, i), triangles[t]))
+            if nearest <= best:
+                break
+        best = max(best, nearest)
+    return best

@@ -1,0 +1,103 @@
+"""The cells that hold a few arbitrary points."""
+
+import dolfinx
+import numpy as np
+
+from dolfinx_nonlocal.body.body import Body, describe_point
+from dolfinx_nonlocal.body.transfer import Transfer
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.particles.inversion import Cells, depth, pack_cells, pull_back
+from dolfinx_nonlocal.particles.lattice import Lattice
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.checks import finite_array
+from dolfinx_nonlocal.support.collective import count, largest, smallest, together
+from dolfinx_nonlocal.support.jit import kernel
+from dolfinx_nonlocal.support.vectors import row
+
+# In spacings. A point on a curved surface misses the mesh's polynomial surface by a little.
+_TOLERANCE = 2e-3
+
+
+def check_points(body: Body, points: object) -> Array:
+    """Points as rows of ``dim`` coordinates, the same on every rank. Collective."""
+    dim = body.dim
+    with together(body.comm):
+        x = finite_array("points", points)
+        x = x.reshape(-1, dim) if x.ndim < 2 and (dim == 1 or not x.size) else np.atleast_2d(x)
+        if (
+            x.ndim == 2
+            and x.shape[1] == 3
+            and np.allclose(x[:, dim:], body.bounds[0, dim:], atol=1e-7 * body.extent.max())
+        ):
+            x = x[:, :dim]
+        if x.ndim != 2 or x.shape[1] != dim:
+            raise InputError(f"points must have shape (m, {dim}), not {x.shape}.")
+    if count(body.comm, not np.array_equal(body.comm.bcast(x), x)):
+        raise InputError(
+            "Every rank must pass the same points. Gather them first, for example with comm.allgather."
+        )
+    return x
+
+
+def locate(body: Body, spacing: float, points: Array, subject: str = "The point") -> tuple[Array, Transfer]:
+    """Find points that every rank passes alike. Collective.
+
+    Returns:
+        The indices of the points that this rank has taken, and where they lie.
+
+    Raises:
+        InputError: If a point is outside the body.
+    """
+    # Any lattice gives the unit of length. This one is valid however wrong the spacing is.
+    spacing = float(np.clip(spacing, 1e-5 * body.extent.max(), body.extent.max()))
+    lattice = Lattice(body, spacing, body.bounds[0, : body.dim], 1)
+    comm, padding = body.comm, 2 * _TOLERANCE * spacing + 1e-7 * body.extent.max()
+    if body.shape.degree > 1:  # DOLFINx's boxes hold a cell's nodes, and the cell may bulge past them.
+        hull = body.shape.control_points(body.geometry(np.arange(body.cells)))[:, : body.dim]
+        nodes = body.mesh.geometry.x[body.mesh.geometry.dofmaps[0][: body.cells], : body.dim]
+        padding += np.maximum(hull.max(axis=2) - nodes.max(axis=1), nodes.min(axis=1) - hull.min(axis=2)).max(
+            initial=0.0
+        )
+    tree = dolfinx.geometry.bb_tree(
+        body.mesh, body.dim, padding=padding, entities=np.arange(body.cells, dtype=np.int32)
+    )
+    candidates = dolfinx.geometry.compute_collisions_points(
+        tree, np.ascontiguousarray(body.in_space(points).T)
+    )
+    point, cell = np.repeat(np.arange(len(points)), np.diff(candidates.offsets)), candidates.array
+    cells, which = np.unique(cell, return_inverse=True)
+    reference, depths = np.empty((len(point), 3)), np.empty(len(point))
+    _measure(
+        pack_cells(lattice.cell_maps(body, cells), body.shape, lattice),
+        which,
+        lattice.to_lattice(points[point]),
+        reference,
+        depths,
+    )
+
+    deepest = np.full(len(points), -np.inf)
+    np.maximum.at(deepest, point, depths)
+    deepest = largest(comm, deepest)
+    if (outside := np.flatnonzero(deepest < -_TOLERANCE)).size:
+        low, high = (describe_point(corner[: body.dim]) for corner in body.bounds)
+        others = f" So are {len(outside) - 1} more." if len(outside) > 1 else ""
+        raise InputError(
+            f"{subject} {describe_point(points[outside[0]])} is outside the body, which spans {low} to {high}.{others}"
+        )
+    # Ties go to the cell that came first in the file, whichever rank has it.
+    order = np.where(
+        depths == deepest[point], body.mesh.topology.original_cell_index[cell], np.iinfo(np.int64).max
+    )
+    first = np.full(len(points), np.iinfo(np.int64).max)
+    np.minimum.at(first, point, order)
+    won = order == smallest(comm, first)[point]
+    return point[won], Transfer(body, cell[won] + body.cell_offsets[comm.rank], reference[won])
+
+
+@kernel
+def _measure(cells: Cells, cell: Array, points: Array, reference: Array, depths: Array) -> None:
+    terms = np.empty(len(cells.table))
+    for i in range(len(cell)):
+        found, inverse = pull_back(cells, cell[i], row(points, i), (0.0, 0.0, 0.0), terms)
+        reference[i, 0], reference[i, 1], reference[i, 2] = found
+        depths[i] = depth(cells, found, inverse)

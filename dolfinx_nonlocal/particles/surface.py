@@ -1,0 +1,126 @@
+"""The boundary near one rank's particles, as patches that are split until they are flat enough."""
+
+import itertools
+from typing import NamedTuple
+
+import basix
+import numpy as np
+
+from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.particles.lattice import Lattice
+from dolfinx_nonlocal.particles.triangles import Walls, distances, meet, unit_normals
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.exchange import route_by_overlap
+
+# By the corners of a patch: the triangles that stand for it, and the two corners that each
+# corner of each of its children lies midway between. A quadrilateral's diagonal is "03".
+_TRIANGLES = {1: [[0, 0, 0]], 2: [[0, 1, 1]], 3: [[0, 1, 2]], 4: [[0, 1, 3], [0, 3, 2]]}
+_CHILDREN = {
+    1: ["00"],
+    2: ["00 01", "01 11"],
+    3: ["00 01 02", "01 11 12", "02 12 22", "12 02 01"],
+    4: ["00 01 02 03", "01 11 03 13", "02 03 22 23", "03 13 23 33"],
+}
+
+
+class Patches(NamedTuple):
+    """Parts of facets.
+
+    Attributes:
+        facet: The facet of each.
+        reference: Its corners in the reference cell.
+        triangles: The flat triangles that stand for it, of shape ``(n, 1 or 2, 3, 3)``.
+        sag: A bound on how far it strays from them.
+    """
+
+    facet: Array
+    reference: Array
+    triangles: Array
+    sag: Array
+
+    def take(self, chosen: Array) -> "Patches":
+        """Some of them."""
+        return Patches(*(array[chosen] for array in self))
+
+
+class Surface:
+    """The boundary facets that meet a region, whichever rank owns them. Construction is collective."""
+
+    def __init__(self, body: Body, lattice: Lattice, region: Array) -> None:
+        self._shape, self._region, self.lattice = body.shape, region, lattice
+        maps = lattice.cell_maps(body, body.facet_cells[:, 0])
+        hull = body.shape.control_points(maps)
+        self._route, self._sent = route_by_overlap(body.comm, region, hull.min(axis=2), hull.max(axis=2))
+        self._maps = self.receive(maps)
+        corners = basix.geometry(body.shape.cell)[basix.topology(body.shape.cell)[body.dim - 1]]
+        size = corners.shape[1]
+        ends = np.array([[list(map(int, pair)) for pair in child.split()] for child in _CHILDREN[size]])
+        self._children = np.eye(size)[ends].mean(axis=2)
+        # A quadratic patch strays most near the midpoints. Higher degrees need the quarter points.
+        points = self._children if body.shape.degree < 3 else self._children[:, None] @ self._children
+        points = np.unique(points.reshape(-1, size), axis=0)
+        self._samples = points[points.max(axis=1) < 1]
+        self._curved = size > 1 and (body.shape.degree > 1 or size == 4)
+        self.facets = self._patches(
+            np.arange(len(self._maps)), body.shape.centred(corners)[self.receive(body.facet_cells[:, 1])]
+        )
+
+    def receive(self, values: Array) -> Array:
+        """From an array over the body's own facets, one over the facets here. Collective."""
+        return self._route.send(values[self._sent])
+
+    def _map(self, facet: Array, reference: Array) -> Array:
+        points = self._shape.evaluate(
+            self._maps, np.repeat(facet, reference.shape[1]), reference.reshape(-1, 3)
+        )
+        return points.reshape(reference.shape)
+
+    def _patches(self, facet: Array, reference: Array) -> Patches:
+        triangles = np.ascontiguousarray(self._map(facet, reference)[:, _TRIANGLES[reference.shape[1]]])
+        sag = np.zeros(len(facet))
+        if self._curved:
+            samples = self._map(facet, self._samples @ reference).reshape(-1, 3)
+            gaps = distances(samples, triangles, np.repeat(np.arange(len(facet)), len(self._samples)))
+            sag = 1.5 * gaps.reshape(-1, len(self._samples)).max(axis=1)
+            sag[sag < self.lattice.tolerance / 4] = 0
+        return Patches(facet, reference, triangles, sag)
+
+    @property
+    def children(self) -> int:
+        """How many patches `split` makes of one."""
+        return len(self._children)
+
+    def split(self, patches: Patches) -> Patches:
+        """The children of each patch in turn."""
+        reference = self._children @ patches.reference[:, None]
+        return self._patches(
+            np.repeat(patches.facet, self.children), reference.reshape(-1, *reference.shape[2:])
+        )
+
+    def flatten(self, patches: Patches, sag: float) -> Patches:
+        """Split patches until none sags more than this, and drop those outside the region."""
+        done = []
+        for level in itertools.count():
+            patches = patches.take(
+                meet(
+                    patches.triangles.reshape(-1, 3 * patches.triangles.shape[1], 3),
+                    self._region,
+                    patches.sag,
+                )
+            )
+            flat = (patches.sag <= sag) | (level > 20)
+            done.append(patches.take(flat))
+            if flat.all():
+                break
+            patches = self.split(patches.take(~flat))
+        return Patches(*map(np.concatenate, zip(*done, strict=True)))
+
+    def walls(self, patches: Patches) -> Walls:
+        """The patches' triangles, facing outwards. The margin closes gaps between curved patches."""
+        each = patches.triangles.shape[1]
+        corners = patches.triangles.reshape(-1, 3, 3)
+        normals = unit_normals(corners, self.lattice.dim)
+        middle = patches.reference.mean(axis=1, keepdims=True)
+        outward = (self._map(patches.facet, middle) - self._map(patches.facet, 0.99 * middle))[:, 0]
+        normals *= np.sign((normals * np.repeat(outward, each, axis=0)).sum(axis=1, keepdims=True))
+        return Walls(corners, normals, np.repeat(patches.sag, each) + self.lattice.round_off)

@@ -1,0 +1,248 @@
+"""The three steps of the method, in order."""
+
+import copy
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import dolfinx
+import numpy as np
+import numpy.typing as npt
+from dolfinx.io.gmsh import MeshData
+from petsc4py import PETSc
+
+from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.body.materials import Materials
+from dolfinx_nonlocal.body.values import Field, describe_value
+from dolfinx_nonlocal.conditions import Condition, Crack
+from dolfinx_nonlocal.correction import Corrector
+from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.local.consistency import check_strong_residual, check_weak_residual
+from dolfinx_nonlocal.local.degree import choose_degree
+from dolfinx_nonlocal.local.step import LocalSolution, LocalStep
+from dolfinx_nonlocal.models import Model
+from dolfinx_nonlocal.particles.cloud import Cloud
+from dolfinx_nonlocal.particles.cracks import check_cracks, moved_tip, tip_first
+from dolfinx_nonlocal.particles.limits import DEFAULT_RATIO, check_size, estimate_particles
+from dolfinx_nonlocal.particles.locating import locate
+from dolfinx_nonlocal.progress import Progress
+from dolfinx_nonlocal.results.setup import Setup
+from dolfinx_nonlocal.results.solution import Solution
+from dolfinx_nonlocal.sides import Layer, resolve
+from dolfinx_nonlocal.support import checks
+from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import count
+from dolfinx_nonlocal.support.krylov import Options
+
+
+class NonlocalProblem:
+    """A nonlocal problem ``A u = s`` on a meshed body, with conditions on its surface.
+
+    Construction checks the input and builds the particles, the operator and the preconditioner.
+    It is collective over the mesh's communicator, as is every method.
+
+    Args:
+        mesh: The whole body. The layers lie inside it.
+        model: `Poisson` or `LPS`.
+        bcs: `Dirichlet`, `Neumann`, `Pressure`, `VolumeConstraint` and ``fem.DirichletBC``
+            objects. Any other boundary is free.
+        source: s, in any form that a condition's value may have.
+        spacing: The distance between particles. The default is the horizon over 3.2.
+        origin: A point of the lattice. The default is zero.
+        degree: The Lagrange degree of the local solve. The default is the highest of 2 to 4 that
+            costs little, or that of the ``DirichletBC`` objects.
+        local_solution: A ``fem.Function`` or a callable that replaces the local solve.
+        cracks: `Crack` objects.
+        assembled: Build an AIJ matrix, for direct solvers and eigenvalue studies.
+        petsc_options: Options of the nonlocal KSP, without a prefix.
+        local_petsc_options: Options of the local KSP, without a prefix.
+        petsc_options_prefix: The prefix of options on the command line. The local KSP adds ``local_``.
+        progress: Show the stages and the residual on rank 0.
+        max_particles: Refuse a larger cloud. The default is what fits in memory.
+
+    Raises:
+        InputError: If the problem cannot be solved as stated.
+    """
+
+    def __init__(
+        self,
+        mesh: MeshData | dolfinx.mesh.Mesh,
+        model: Model,
+        bcs: Sequence[Condition | dolfinx.fem.DirichletBC] = (),
+        *,
+        source: Any = None,
+        spacing: float | None = None,
+        origin: npt.ArrayLike | None = None,
+        degree: int | None = None,
+        local_solution: Any = None,
+        cracks: Sequence[Crack] = (),
+        assembled: bool = False,
+        petsc_options: Mapping[str, Any] | None = None,
+        local_petsc_options: Mapping[str, Any] | None = None,
+        petsc_options_prefix: str = "dolfinx_nonlocal_",
+        progress: bool = False,
+        max_particles: float | None = None,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"model must be Poisson(...) or LPS(...), not {model!r}.")
+        spacing = model.horizon / DEFAULT_RATIO if spacing is None else checks.number("spacing", spacing, 0)
+        max_particles = None if max_particles is None else checks.number("max_particles", max_particles, 0)
+        degree = None if degree is None else checks.integer("degree", degree, 1, 8)
+        self._options = Options(petsc_options_prefix, petsc_options)
+        local_options = Options(f"{petsc_options_prefix}local_", local_petsc_options)
+        body = Body(mesh)
+        shape, stencil = model.value_shape(body.dim), model.stencil(body.dim, spacing)
+        origin, cracks = _check_origin(origin, body.dim), check_cracks(cracks, body.dim)
+        check_size(body, model, stencil, assembled, max_particles)
+        sides = resolve(body, shape, bcs, need_values=local_solution is None)
+        materials = Materials(body, model)
+        self._source = Field(
+            f"The source {describe_value(source)}", 0.0 if source is None else source, body, shape
+        )
+        self._progress = Progress(body.comm, progress)
+        stage = self._progress.stage
+
+        with stage("local", shown=False):
+            degree = degree or choose_degree(
+                body, sides, self._source.size, estimate_particles(body, spacing)
+            )
+            self._local = LocalStep(
+                body, model, materials, shape, sides, self._source, local_solution, degree, local_options
+            )
+        with stage("particles"):
+            cloud = Cloud(body, model, stencil, spacing, origin, sides)
+            cloud.warn_of_slight_cracks(cracks)
+            self._progress.note = f"{cloud.size:,} particles, {len(stencil.offsets)} bonds each"
+        with stage("setup"):
+            monitor = self._progress.residual if progress else None
+            self._corrector = Corrector(
+                cloud, model, materials.moduli(cloud.points), assembled, self._options, monitor
+            )
+            self._system = self._corrector.cracked(cracks) if cracks else self._corrector.intact
+        self._setup = Setup(
+            model,
+            materials,
+            shape,
+            sides,
+            cracks,
+            cloud,
+            self._corrector.intact.operator,
+            self._system.operator,
+            self._system.fixed,
+        )
+
+    def solve(self) -> Solution:
+        """Solve with the present values of the loads and conditions, and reuse the set-up.
+
+        Raises:
+            InputError: If a value is not finite, or loads do not balance on a free piece.
+            ConvergenceError: If a KSP fails.
+        """
+        local, u_local, intact = self._solve_intact()
+        u = intact
+        if self._setup.cracks:
+            with self._progress.stage("solve"):
+                u = self._corrector.open_cracks(self._system, intact)
+                self._progress.note = f"{self._system.iterations} iterations, with cracks"
+        self._options.warn_unused(self._setup.cloud.comm)
+        return Solution(
+            self._setup, local, u_local, intact, u, self._system.iterations, self._progress.take_timings()
+        )
+
+    def _solve_intact(self) -> tuple[LocalSolution, Array, Array]:
+        cloud, stage = self._setup.cloud, self._progress.stage
+        self._setup.materials.require_unchanged()
+        with stage("local"):
+            local = self._local.solve()
+            self._progress.note = (
+                f"degree {local.forms.degree}, {local.forms.space.dofmap.index_map.size_global:,} nodes"
+            )
+        with stage("transfer"):
+            u_local = local.field.at(cloud.points)
+            start = u_local.copy() if cloud.volume_data else u_local
+            for side, particles in cloud.volume_data:
+                assert isinstance(side.data, Field)
+                start[particles] = side.data.at(cloud.points.subset(particles))
+            source = self._source.at(cloud.points.subset(np.flatnonzero(cloud.interior)))
+            self._check_given_solution(local, source)
+        with stage("solve"):
+            exact = self._local.given is not None and not self._local.is_nodal
+            intact = self._corrector.solve_intact(u_local, start, source, guard=not exact)
+            self._progress.note = f"{self._corrector.intact.iterations} iterations"
+        return local, u_local, intact
+
+    def _check_given_solution(self, local: LocalSolution, source: Array) -> None:
+        given, cloud, operator = self._local.given, self._setup.cloud, self._setup.intact
+        # With volume data on every side, the local solution is only a starting point.
+        if given is None or not count(
+            cloud.comm, (cloud.layers != Layer.INTERIOR) & (cloud.layers != Layer.VOLUME_DATA)
+        ):
+            return
+        if not given.is_callable:
+            check_weak_residual(local)
+        elif self._setup.materials.uniform:
+            every = slice(None, None, cloud.size // 2000 + 1)
+            x = cloud.points.subset(np.flatnonzero(cloud.interior)[every]).x()
+            check_strong_residual(
+                given, x, source[every], operator.moduli, operator.tensors, operator.spacing / 20
+            )
+
+    def energy_release_rate(self, crack: Crack | int, tip: int | npt.ArrayLike) -> float:
+        """The potential energy that a 2D crack releases for each unit that one tip advances.
+
+        It is a central difference of two solves, with the tip one lattice line back and forward.
+
+        Args:
+            crack: One of the problem's cracks, or its index.
+            tip: 0 for the crack's first point, -1 for its last, or that point itself.
+        """
+        cloud, cracks = self._setup.cloud, list(self._setup.cracks)
+        if cloud.body.dim != 2:
+            raise InputError(f"energy_release_rate is for 2D, and the mesh is {cloud.body.dim}D.")
+        matches = [
+            i for i, own in enumerate(cracks)
+            if (np.array_equal(own.points, crack.points) if isinstance(crack, Crack) else crack in (i, i - len(cracks)))
+        ]  # fmt: skip
+        if not matches:
+            raise InputError(
+                f"{crack!r} is not one of the problem's {len(cracks)} cracks. Pass it in cracks."
+            )
+        shorter, longer, distance = moved_tip(tip_first(cracks.pop(matches[0]), tip), cloud.lattice.spacing)
+        locate(
+            cloud.body,
+            cloud.lattice.spacing,
+            longer.points[:1],
+            "That end of the crack is no tip inside the body: just ahead of it, the point",
+        )
+        intact = self._solve_intact()[2]
+        before, after = (self._corrector.potential([*cracks, moved], intact) for moved in (shorter, longer))
+        self._progress.take_timings()
+        return (before - after) / (2 * distance)
+
+    # Each of these is a reference of its own, so it may outlive the problem.
+    @functools.cached_property
+    def A(self) -> PETSc.Mat:
+        """The matrix of the last solve's correction. Fixed rows and columns keep only their diagonal."""
+        return copy.copy(self._system.A)
+
+    @functools.cached_property
+    def b(self) -> PETSc.Vec:
+        """The right-hand side of the correction, which `solve` fills in."""
+        return copy.copy(self._system.b)
+
+    @functools.cached_property
+    def solver(self) -> PETSc.KSP:
+        """The KSP that solves for the correction."""
+        return copy.copy(self._system.ksp)
+
+    def __repr__(self) -> str:
+        setup = self._setup
+        kind = "matrix-free" if self._system.A.getType() == "python" else "assembled"
+        return f"<NonlocalProblem: {setup.model!r}, {setup.cloud.size:,} particles, {len(setup.sides)} conditions, {len(setup.cracks)} cracks, {kind}>"
+
+
+def _check_origin(origin: npt.ArrayLike | None, dim: int) -> Array:
+    point = checks.finite_array("origin", 0.0 if origin is None else origin)
+    if point.shape not in ((), (dim,), (3,)):
+        raise InputError(f"origin must be a point with {dim} coordinates, but its shape is {point.shape}.")
+    return np.resize(point, 3)[:dim]

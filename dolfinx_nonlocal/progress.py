@@ -1,0 +1,62 @@
+"""The time of each stage, and its display on rank 0."""
+
+import contextlib
+import math
+import sys
+import time
+from collections.abc import Iterator
+
+from mpi4py import MPI
+
+from dolfinx_nonlocal.support.collective import largest
+
+_STAGES = ("local", "particles", "transfer", "setup", "solve")
+
+
+class Progress:
+    """Times the stages. A terminal gets one line that is rewritten; a file gets a few plain lines."""
+
+    def __init__(self, comm: MPI.Comm, shown: bool) -> None:
+        self._comm, self._shown = comm, shown and comm.rank == 0
+        self._seconds = dict.fromkeys(_STAGES, 0.0)
+        self._first = self._last_shown = math.inf
+        self.note = ""
+
+    @contextlib.contextmanager
+    def stage(self, name: str, shown: bool = True) -> Iterator[None]:
+        """Add a block's time to a stage, and report it with whatever `note` the block leaves."""
+        start, self.note = time.perf_counter(), ""
+        self._status(f"{name:<10} ...")
+        try:
+            yield
+        finally:
+            self._status("")
+        seconds = time.perf_counter() - start
+        self._seconds[name] += seconds
+        if shown:
+            self._line(f"{name:<10} {seconds:7.2f} s  {self.note}".rstrip())
+
+    def residual(self, iteration: int, residual: float) -> None:
+        """Show how far the residual has fallen."""
+        if iteration == 0:
+            self._first, self._last_shown = residual or 1.0, math.inf
+        fraction = residual / self._first
+        text = f"  iteration {iteration:4d}, residual {fraction:.1e}"
+        self._status(text)
+        if not sys.stdout.isatty() and fraction <= self._last_shown / 100:
+            self._last_shown = fraction
+            self._line(text)
+
+    def take_timings(self) -> dict[str, float]:
+        """The seconds of the slowest rank since the last call. Collective."""
+        seconds = largest(self._comm, list(self._seconds.values())).tolist()
+        self._seconds = dict.fromkeys(_STAGES, 0.0)
+        return dict(zip(_STAGES, seconds, strict=True))
+
+    def _status(self, text: str) -> None:
+        if self._shown and sys.stdout.isatty():
+            print(f"\r\033[K{text}", end="", flush=True)
+
+    def _line(self, text: str) -> None:
+        if self._shown:
+            print(text, flush=True)

@@ -1,0 +1,72 @@
+"""Whether the boundary or a crack stands between two nearby points."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dolfinx_nonlocal.operators.runs import first_above
+from dolfinx_nonlocal.particles.triangles import Walls, concatenate, meet
+from dolfinx_nonlocal.support.arrays import Array, Vector
+from dolfinx_nonlocal.support.jit import inline
+from dolfinx_nonlocal.support.vectors import passes_through, row
+
+_BIN = 4.0  # In spacings: the side of a bin, and the longest edge of a wall in it.
+
+
+class Obstacles(NamedTuple):
+    """Small walls, sorted by the bin that holds their centre."""
+
+    walls: Walls
+    keys: Array
+    strides: Array
+
+
+def sort_walls(walls: Walls, region: Array, strides: Array) -> Obstacles:
+    """Halve walls until they fit in a bin, and keep those that meet a region."""
+    small = []
+    while len(walls.corners):
+        walls = walls.take(meet(walls.corners, region))
+        edges = np.linalg.norm(walls.corners - np.roll(walls.corners, -1, axis=1), axis=2)
+        long = edges.max(axis=1) > _BIN
+        small.append(walls.take(~long))
+        walls, turn = walls.take(long), edges[long].argmax(axis=1)
+        a, b, c = np.take_along_axis(
+            walls.corners, (turn[:, None, None] + np.arange(3)[:, None]) % 3, axis=1
+        ).transpose(1, 0, 2)
+        middle, segment = (a + b) / 2, (edges[long].min(axis=1) == 0)[:, None]
+        walls = concatenate(
+            [
+                walls._replace(corners=np.stack([end, middle, np.where(segment, middle, c)], axis=1))
+                for end in (a, b)
+            ]
+        )
+    walls = concatenate(small)
+    keys = np.floor(np.maximum(walls.corners.mean(axis=1), 0) / _BIN).astype(np.int64) @ strides
+    order = np.argsort(keys)
+    return Obstacles(walls.take(order), keys[order], strides)
+
+
+@inline
+def _bins(a: float, b: float) -> tuple[int, int]:
+    reach = 0.7 * _BIN  # No corner of a wall is further than two thirds of an edge from its centre.
+    return math.floor(max(min(a, b) - reach, 0.0) / _BIN), math.floor(max(max(a, b) + reach, 0.0) / _BIN)
+
+
+@inline
+def blocked(obstacles: Obstacles, start: Vector, end: Vector, both_ways: bool) -> bool:
+    """Whether a segment passes through a wall along its normal, or either way."""
+    walls, keys = obstacles.walls, obstacles.keys
+    x, y, z = _bins(start[0], end[0]), _bins(start[1], end[1]), _bins(start[2], end[2])
+    for k in range(z[0], z[1] + 1):
+        for j in range(y[0], y[1] + 1):
+            base = j * obstacles.strides[1] + k * obstacles.strides[2]
+            wall = first_above(keys, base + x[0] - 1)
+            while wall < len(keys) and keys[wall] <= base + x[1]:
+                triangle, normal, margin = walls.corners[wall], row(walls.normals, wall), walls.margins[wall]
+                if passes_through(start, end, triangle, normal, margin) or (
+                    both_ways and passes_through(end, start, triangle, normal, margin)
+                ):
+                    return True
+                wall += 1
+    return False

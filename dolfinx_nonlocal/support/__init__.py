@@ -1,0 +1,1 @@
+"""What every step relies on: input checks, compilation, MPI exchange and PETSc solvers."""

@@ -1,0 +1,35 @@
+"""Array aliases and index arithmetic."""
+
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[Any]
+Vector = tuple[float, float, float]
+
+
+def offsets(counts: npt.ArrayLike) -> Array:
+    """Where each group starts when groups of these sizes are laid end to end, then the total."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """The concatenation of ``arange(start, start + count)`` for each pair."""
+    first = offsets(counts)
+    result = np.repeat(starts - first[:-1], counts)
+    result += np.arange(first[-1])
+    return result
+
+
+def in_3d(points: Array) -> Array:
+    """Points with zeros for the coordinates that they lack."""
+    result = np.zeros((*points.shape[:-1], 3), dtype=points.dtype)
+    result[..., : points.shape[-1]] = points
+    return result
+
+
+def grid(low: int, high: int, dim: int) -> Array:
+    """All integer points of ``[low, high]^dim`` as rows of three, with x varying fastest."""
+    points = np.indices((high - low + 1,) * dim).reshape(dim, -1).T[:, ::-1] + low
+    return in_3d(points)

@@ -1,0 +1,54 @@
+"""Numba compilation, with a disk cache that many ranks can share."""
+
+import contextlib
+import fcntl
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a helper into the kernels that call it. It may not allocate arrays."""
+    # Without Numba's runtime, passing an array costs no atomic reference count.
+    return numba.njit(
+        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS
+    )
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function on first use, and cache it on disk if any cache folder is writable."""
+    dispatcher = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:
+        return dispatcher
+    cache = dispatcher._cache
+    cache.load_overload = _guarded(cache.load_overload, cache.cache_path, fcntl.LOCK_SH)
+    cache.save_overload = _guarded(cache.save_overload, cache.cache_path, fcntl.LOCK_EX)
+    return dispatcher
+
+
+def _guarded(access: Callable[..., Any], folder: str, mode: int) -> Callable[..., Any]:
+    # Numba writes an index and then a data file. Unlocked, a rank could pair the index of one
+    # writer with the data of another. A full disk only costs a compilation.
+    def guarded(*arguments: Any) -> Any:
+        with contextlib.suppress(OSError), _lock(folder, mode):
+            return access(*arguments)
+        return None
+
+    return guarded
+
+
+@contextlib.contextmanager
+def _lock(folder: str, mode: int) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):  # Some network file systems have no locks.
+            fcntl.flock(descriptor, mode)
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,168 @@
+"""A KSP that takes its options in private, and checks its own result."""
+
+import contextlib
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from dolfinx_nonlocal.errors import ConvergenceError, InputError, warn
+from dolfinx_nonlocal.support.collective import largest
+from dolfinx_nonlocal.support.petsc import owned_by
+
+_REASONS = {
+    value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIVERGED")
+}
+_OPTION = re.compile(r"-[A-Za-z]")
+
+
+def parse_options(words: list[str]) -> dict[str, str | None]:
+    """The options in a command line of PETSc's form, ``-name value -flag``."""
+    return {
+        word[1:]: None
+        if following is None or _OPTION.match(following) or following[:2] == "--"
+        else following
+        for word, following in zip(words, [*words[1:], None], strict=False)
+        if _OPTION.match(word)
+    }
+
+
+class Options:
+    """Options that are in PETSc's database only while a solver reads them.
+
+    The command line wins, then what is in the database already, then the given options.
+
+    Args:
+        prefix: Goes before each name.
+        given: The user's options.
+    """
+
+    def __init__(self, prefix: str, given: Mapping[str, Any] | None) -> None:
+        if not isinstance(prefix, str) or not re.fullmatch(r"([A-Za-z]\w*)?", prefix):
+            raise InputError(
+                f"petsc_options_prefix must be a word that starts with a letter, not {prefix!r}."
+            )
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"PETSc options must be a dict from name to value, not {given!r}.")
+        self.prefix = prefix
+        self._given = {str(name).lstrip("-"): value for name, value in (given or {}).items()}
+        for name in self._given:
+            if not re.fullmatch(r"[A-Za-z]\w{0,200}", name):
+                raise InputError(f"{name!r} is not the name of a PETSc option, such as ksp_rtol.")
+        self._unused = set(self._given)
+
+    def __contains__(self, name: str) -> bool:
+        return (
+            name in self._given
+            or name in self._command_line()
+            or PETSc.Options(self.prefix or None).hasName(name)
+        )
+
+    def _command_line(self) -> dict[str, str | None]:
+        # petsc4py reads the command line only if the program asks before anything imports it.
+        options = parse_options(sys.argv[1:])
+        return {
+            name.removeprefix(self.prefix): value
+            for name, value in options.items()
+            if name.startswith(self.prefix)
+        }
+
+    @contextlib.contextmanager
+    def active(self, defaults: Mapping[str, Any]) -> Iterator[None]:
+        """Put the options in the database, over some defaults, and take them out afterwards."""
+        database = PETSc.Options()
+        before = set(database.getAll())
+        for name, value in {**defaults, **self._given, **self._command_line()}.items():
+            if self.prefix + name not in before:
+                database[self.prefix + name] = value
+        try:
+            yield
+        finally:
+            self._unused = {name for name in self._unused if not database.used(self.prefix + name)}
+            for name in set(database.getAll()) - before:
+                database.delValue(name)
+
+    def warn_unused(self, comm: MPI.Comm) -> None:
+        """Warn, once, of the given options that no rank has read. Collective."""
+        unused = sorted(set.intersection(*comm.allgather(self._unused)))
+        self._unused = set()
+        if unused:
+            warn(
+                f"PETSc never used these options: {', '.join(unused)}. Check their spelling, and that they apply to the chosen solver."
+            )
+
+
+class Krylov:
+    """Owns a KSP. Every call is collective.
+
+    Args:
+        comm: The communicator.
+        name: What is being solved, for messages.
+        options: The user's options.
+        defaults: Options that hold unless the user says otherwise.
+        advice: What to try when PETSc refuses the options.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, name: str, options: Options, defaults: Mapping[str, Any], advice: str = ""
+    ) -> None:
+        self.ksp = owned_by(self, PETSc.KSP().create(comm))
+        self.ksp.setOptionsPrefix(options.prefix or None)
+        self._comm, self._name, self._advice = comm, name, advice
+        self._options, self._defaults = options, defaults
+
+    @contextlib.contextmanager
+    def configuring(self) -> Iterator[None]:
+        """Let PETSc read the options, and turn its complaints into an `InputError`."""
+        try:
+            with self._options.active(self._defaults):
+                yield
+        except PETSc.Error as error:
+            cause = error.__cause__
+            if cause is not None and not isinstance(cause, PETSc.Error):  # Raised in a callback.
+                raise cause from None
+            reason = " ".join(
+                re.sub(r"^\[\d+\] ", "", line) for line in str(error).splitlines()[1:] if "() at " not in line
+            )
+            raise InputError(
+                f"PETSc cannot run the {self._name} with these options: {reason} {self._advice}".strip()
+            ) from error
+
+    def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> int:
+        """Solve, and return the iterations.
+
+        Raises:
+            ConvergenceError: If the KSP fails, or stops with a large residual.
+        """
+        ksp = self.ksp
+        try:
+            with self.configuring():
+                ksp.solve(b, x)
+        except InputError:
+            if ksp.getConvergedReason() >= 0:  # Otherwise it was ksp_error_if_not_converged.
+                raise
+        reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
+        if largest(self._comm, reason < 0):
+            raise ConvergenceError(
+                f"The {self._name} did not converge: {_REASONS.get(reason, reason)} after {iterations} iterations, "
+                f"with a residual of {ksp.getResidualNorm():.3g}. Raise ksp_max_it, or choose another solver."
+            )
+        if reason == PETSc.KSP.ConvergedReason.CONVERGED_ITS:
+            self._check_residual(b, x)
+        return int(iterations)
+
+    def _check_residual(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        # "preonly" reports success whatever the preconditioner returns.
+        residual = b.duplicate()
+        self.ksp.getOperators()[0].mult(x, residual)
+        residual.axpy(-1.0, b)
+        left, load = residual.norm(), b.norm()
+        residual.destroy()
+        if not left <= max(1e-4 * load, self.ksp.getTolerances()[1]):
+            raise ConvergenceError(
+                f"The {self._name} stopped with CONVERGED_ITS, but its residual is {left / load:.3g} of the load. "
+                'With ksp_type "preonly", pc_type must be a direct solver and the body must be held in place.'
+            )

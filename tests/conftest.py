@@ -1,0 +1,46 @@
+"""One suite serves serial runs and runs under mpirun."""
+
+import faulthandler
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import dolfinx_nonlocal  # noqa: F401  (imports MPI, DOLFINx and PETSc in the order that they need)
+
+# isort: split
+import pytest
+from mpi4py import MPI
+
+COMM = MPI.COMM_WORLD
+
+
+def pytest_collection_modifyitems(config, items):
+    if COMM.size > 1:
+        items[:] = [item for item in items if not item.get_closest_marker("serial")]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.failed and COMM.size > 1:  # The other ranks may be waiting for this one.
+        print(f"\nRank {COMM.rank} failed {item.nodeid}\n{report.longreprtext}", file=sys.__stderr__, flush=True)
+        COMM.Abort(1)
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _no_hang():
+    faulthandler.dump_traceback_later(600, exit=True, file=sys.__stderr__)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
+@pytest.fixture
+def folder():
+    """A temporary folder that all ranks share."""
+    path = Path(COMM.bcast(tempfile.mkdtemp() if COMM.rank == 0 else None))
+    yield path
+    COMM.Barrier()
+    if COMM.rank == 0:
+        shutil.rmtree(path)
