@@ -1,7 +1,5 @@
 """The three steps of the method, in order."""
 
-import copy
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -119,6 +117,8 @@ class NonlocalProblem:
                 cloud, model, materials.moduli(cloud.points), assembled, self._options, monitor
             )
             self._system = self._corrector.cracked(cracks) if cracks else self._corrector.intact
+        # A user may keep the matrix or the solver, and they use the mesh's communicator.
+        self._system.A.setAttr("mesh", body.mesh)
         self._setup = Setup(
             model,
             materials,
@@ -219,21 +219,20 @@ class NonlocalProblem:
         self._progress.take_timings()
         return (before - after) / (2 * distance)
 
-    # Each of these is a reference of its own, so it may outlive the problem.
-    @functools.cached_property
+    @property
     def A(self) -> PETSc.Mat:
         """The matrix of the last solve's correction. Fixed rows and columns keep only their diagonal."""
-        return copy.copy(self._system.A)
+        return self._system.A
 
-    @functools.cached_property
+    @property
     def b(self) -> PETSc.Vec:
         """The right-hand side of the correction, which `solve` fills in."""
-        return copy.copy(self._system.b)
+        return self._system.b
 
-    @functools.cached_property
+    @property
     def solver(self) -> PETSc.KSP:
         """The KSP that solves for the correction."""
-        return copy.copy(self._system.ksp)
+        return self._system.ksp
 
     def __repr__(self) -> str:
         setup = self._setup

@@ -6,11 +6,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+from mpi4py import MPI
+
 import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from mpi4py import MPI
 
 import dolfinx_nonlocal as dnl
 
@@ -25,7 +26,9 @@ def box(size, cells=2, cell=None, comm=COMM, low=0.0):
     if len(size) == 1:
         return dolfinx.mesh.create_interval(comm, counts[0], [corners[0][0], corners[1][0]])
     create = dolfinx.mesh.create_rectangle if len(size) == 2 else dolfinx.mesh.create_box
-    return create(comm, corners, counts, dolfinx.mesh.to_type(cell or ("triangle", "tetrahedron")[len(size) - 2]))
+    return create(
+        comm, corners, counts, dolfinx.mesh.to_type(cell or ("triangle", "tetrahedron")[len(size) - 2])
+    )
 
 
 def from_arrays(points, cells, cell="triangle", comm=COMM):
@@ -37,8 +40,21 @@ def from_arrays(points, cells, cell="triangle", comm=COMM):
 
 def slit_square(gap=0.0):
     """The unit square with a slit from (0, 0.5) to (0.5, 0.5)."""
-    points = [[0, 0], [1, 0], [1, 0.5], [1, 1], [0, 1], [0, 0.5 + gap], [0.5, 0.5], [0, 0.5], [0.25, 0.5 + gap], [0.25, 0.5]]
-    return from_arrays(points, [[0, 9, 7], [0, 6, 9], [0, 1, 6], [1, 2, 6], [2, 3, 6], [3, 4, 6], [4, 8, 6], [4, 5, 8]])
+    points = [
+        [0, 0],
+        [1, 0],
+        [1, 0.5],
+        [1, 1],
+        [0, 1],
+        [0, 0.5 + gap],
+        [0.5, 0.5],
+        [0, 0.5],
+        [0.25, 0.5 + gap],
+        [0.25, 0.5],
+    ]
+    return from_arrays(
+        points, [[0, 9, 7], [0, 6, 9], [0, 1, 6], [1, 2, 6], [2, 3, 6], [3, 4, 6], [4, 8, 6], [4, 5, 8]]
+    )
 
 
 def l_shape():
@@ -69,7 +85,9 @@ def python(code, *arguments):
     """Run code on rank 0, in a process that has neither MPI nor DOLFINx."""
     result = None
     if COMM.rank == 0:
-        result = subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True)
+        result = subprocess.run(
+            [sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True
+        )
     result = COMM.bcast(result)
     assert result.returncode == 0, result.stderr
     return result.stdout
@@ -77,7 +95,9 @@ def python(code, *arguments):
 
 def launch(ranks, *arguments, **options):
     command = (["mpirun", "-n", str(ranks)] if ranks > 1 else []) + [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=500, stdin=subprocess.DEVNULL, **options)
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=500, stdin=subprocess.DEVNULL, **options
+    )
 
 
 def plane(axis, level):

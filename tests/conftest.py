@@ -6,11 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import dolfinx_nonlocal  # noqa: F401  (imports MPI, DOLFINx and PETSc in the order that they need)
-
-# isort: split
-import pytest
 from mpi4py import MPI
+
+import pytest
 
 COMM = MPI.COMM_WORLD
 
@@ -24,7 +22,9 @@ def pytest_collection_modifyitems(config, items):
 def pytest_runtest_makereport(item, call):
     report = yield
     if report.failed and COMM.size > 1:  # The other ranks may be waiting for this one.
-        print(f"\nRank {COMM.rank} failed {item.nodeid}\n{report.longreprtext}", file=sys.__stderr__, flush=True)
+        print(
+            f"\nRank {COMM.rank} failed {item.nodeid}\n{report.longreprtext}", file=sys.__stderr__, flush=True
+        )
         COMM.Abort(1)
     return report
 

@@ -10,7 +10,10 @@ import scipy.spatial
 
 
 def lattice(low, high, h):
-    axes = [np.arange(np.ceil(a / h - 1e-9), np.floor(b / h + 1e-9) + 1) * h for a, b in zip(low, high, strict=True)]
+    axes = [
+        np.arange(np.ceil(a / h - 1e-9), np.floor(b / h + 1e-9) + 1) * h
+        for a, b in zip(low, high, strict=True)
+    ]
     return np.array(list(itertools.product(*axes)))
 
 
@@ -22,14 +25,20 @@ def directions(dim):
     if dim == 2:
         return np.column_stack([np.cos(angle), np.sin(angle)]), np.full(12, np.pi / 6)
     heights, weights = np.polynomial.legendre.leggauss(6)
-    points = [[np.sqrt(1 - z * z) * np.cos(a), np.sqrt(1 - z * z) * np.sin(a), z] for z in heights for a in angle]
+    points = [
+        [np.sqrt(1 - z * z) * np.cos(a), np.sqrt(1 - z * z) * np.sin(a), z] for z in heights for a in angle
+    ]
     return np.array(points), np.repeat(weights, 12) * np.pi / 6
 
 
 def quadrature(dim, delta, h, kernel, elastic):
     """The kernel times the weight for each bond, and the ball's integral of kernel * |xi|^2."""
     n = int(delta / h) + 1
-    steps = [s for s in itertools.product(range(-n, n + 1), repeat=dim) if 0 < np.linalg.norm(s) * h < delta * (1 - 1e-9)]
+    steps = [
+        s
+        for s in itertools.product(range(-n, n + 1), repeat=dim)
+        if 0 < np.linalg.norm(s) * h < delta * (1 - 1e-9)
+    ]
     xi = np.array(steps) * h / delta
     r = np.linalg.norm(xi, axis=1)
     unit, area = directions(dim)
@@ -79,13 +88,17 @@ def lps(x, delta, h, lam, mu, kernel=np.reciprocal, is_cut=None):
         return matrix(i, j, values, n) - matrix(i, i, values, n)
 
     theta = sum(sp.kron(difference(w * xi[:, a]), unit[[a]]) for a in range(d))
-    spread = sum(sp.kron(matrix(i, j, w * xi[:, a], n) + matrix(i, i, w * xi[:, a], n), unit[:, [a]]) for a in range(d))
+    spread = sum(
+        sp.kron(matrix(i, j, w * xi[:, a], n) + matrix(i, i, w * xi[:, a], n), unit[:, [a]]) for a in range(d)
+    )
     shear = sum(
         sp.kron(difference(w * xi[:, a] * xi[:, b] / (xi**2).sum(axis=1)), np.outer(unit[a], unit[b]))
         for a in range(d)
         for b in range(d)
     )
-    dilatation = scipy.sparse.linalg.aslinearoperator(spread.tocsr()) @ scipy.sparse.linalg.aslinearoperator(theta.tocsr())
+    dilatation = scipy.sparse.linalg.aslinearoperator(spread.tocsr()) @ scipy.sparse.linalg.aslinearoperator(
+        theta.tocsr()
+    )
     return -(lam - mu) * dilatation - 2 * (d + 2) * mu * scipy.sparse.linalg.aslinearoperator(shear.tocsr())
 
 

@@ -70,7 +70,11 @@ def test_each_model_dimension_and_strategy(name, dim, strategy):
         bcs, fixed = [dnl.Neumann("*", 0, strategy="NtN")], np.zeros(len(x), dtype=bool)
         source, null = wave(components, size), reference.rigid_motions(x, components)
     else:
-        bcs = [dnl.VolumeConstraint(plane(0, 0), source), dnl.Dirichlet(plane(0, 1), 0.1, component=0), dnl.Neumann("*", 0, strategy="NtN")]
+        bcs = [
+            dnl.VolumeConstraint(plane(0, 0), source),
+            dnl.Dirichlet(plane(0, 1), 0.1, component=0),
+            dnl.Neumann("*", 0, strategy="NtN"),
+        ]
         fixed = np.repeat(left[:, None], components, axis=1)
         fixed[:, 0] |= right
     solution = dnl.NonlocalProblem(box(size, 3), model, bcs, source=source, spacing=h, degree=2).solve()
@@ -94,7 +98,11 @@ def through_corner(p, q):
 @pytest.mark.parametrize("shape", ["corner", "slit"])
 def test_bonds_that_leave_the_body_are_cut(name, shape):
     # The corner lies on the lattice, so bonds graze it. The slit lies between two rows.
-    mesh, h, is_cut = (l_shape(), 1 / 32, through_corner) if shape == "corner" else (slit_square(), 1 / 31, reference.crosses((-1, 0.5), (0.5 - 1e-7, 0.5)))
+    mesh, h, is_cut = (
+        (l_shape(), 1 / 32, through_corner)
+        if shape == "corner"
+        else (slit_square(), 1 / 31, reference.crosses((-1, 0.5), (0.5 - 1e-7, 0.5)))
+    )
     x = reference.lattice([0, 0], [1, 1], h)
     x = x[~(x > 0.5 + 1e-9).all(axis=1)] if shape == "corner" else x
     model, A = make(name, x, 2.5 * h, h, is_cut)
@@ -107,16 +115,26 @@ def test_bonds_that_leave_the_body_are_cut(name, shape):
 
 @pytest.mark.parametrize("name", ["poisson", "lps"])
 def test_cracked_solution(name):
-    h, crack = 0.03, [(0.2137, 0.3711), (0.7123, 0.6219)]
+    h, crack = 0.03, [(0.21419, 0.37231), (0.71287, 0.62143)]
     x = reference.lattice([0, 0], [1, 1], h)
-    (model, intact), (_, cracked) = make(name, x, 0.096, h), make(name, x, 0.096, h, reference.crosses(*crack))
+    (model, intact), (_, cracked) = (
+        make(name, x, 0.096, h),
+        make(name, x, 0.096, h, reference.crosses(*crack)),
+    )
     bcs = [dnl.Dirichlet(plane(1, 0), 0), dnl.Neumann(plane(1, 1), [0.3, 1] if name == "lps" else 1)]
-    before, after = (dnl.NonlocalProblem(box([1, 1], 3), model, bcs, spacing=h, cracks=cracks, degree=2).solve() for cracks in ([], [dnl.Crack(crack)]))
+    before, after = (
+        dnl.NonlocalProblem(box([1, 1], 3), model, bcs, spacing=h, cracks=cracks, degree=2).solve()
+        for cracks in ([], [dnl.Crack(crack)])
+    )
     u0, fixed = gather(before, before.u), gather(after, after.fixed)
-    assert np.array_equal(fixed.reshape(len(x), -1).all(axis=1), x[:, 1] <= 0.096 * (2 if name == "lps" else 1))
+    assert np.array_equal(
+        fixed.reshape(len(x), -1).all(axis=1), x[:, 1] <= 0.096 * (2 if name == "lps" else 1)
+    )
     expected = reference.solve(cracked, (intact @ u0.ravel() - cracked @ u0.ravel()).reshape(u0.shape), fixed)
     assert np.linalg.norm(gather(after, after.u) - u0 - expected) < 1e-6 * np.linalg.norm(expected)
-    counts = [np.bincount(reference.bonds(x, 0.096, is_cut)[0]) for is_cut in (None, reference.crosses(*crack))]
+    counts = [
+        np.bincount(reference.bonds(x, 0.096, is_cut)[0]) for is_cut in (None, reference.crosses(*crack))
+    ]
     assert np.allclose(gather(after, after.damage), 1 - counts[1] / counts[0])
 
 
@@ -127,27 +145,43 @@ def test_operator_is_symmetric_with_the_rigid_motions_as_its_null_space(name, di
     size = np.full(dim, 1.0 if dim == 3 else 1.3)
     x = reference.lattice(0 * size, size, h)
     model, A = make(name, x, delta, h)
-    problem = dnl.NonlocalProblem(box(size, 1), model, [dnl.Neumann("*", 0, strategy="NtN")], spacing=h, degree=2)
+    problem = dnl.NonlocalProblem(
+        box(size, 1), model, [dnl.Neumann("*", 0, strategy="NtN")], spacing=h, degree=2
+    )
     matrix = dense(problem, problem.solve())
     scale, null = np.abs(matrix).max(), reference.rigid_motions(x, len(matrix) // len(x))
     probe = np.random.default_rng(0).normal(size=len(matrix))
     assert np.allclose(matrix @ probe, A @ probe, rtol=0, atol=1e-9 * scale)
     assert np.abs(matrix - matrix.T).max() < 1e-13 * scale
     assert np.abs(matrix @ null).max() < 1e-12 * scale
-    assert np.allclose(problem.A.getDiagonal().array[gather(problem.solve(), np.arange(len(matrix)).reshape(len(x), -1)).ravel()], matrix.diagonal())
+    assert np.allclose(
+        problem.A.getDiagonal().array[
+            gather(problem.solve(), np.arange(len(matrix)).reshape(len(x), -1)).ravel()
+        ],
+        matrix.diagonal(),
+    )
     # With the rigid motions lifted, Cholesky succeeds only if nothing else is null or negative.
-    assert np.linalg.cholesky(matrix + scale * (null @ null.T - 1e-6 * np.eye(len(matrix)))).diagonal().min() > 0
+    assert (
+        np.linalg.cholesky(matrix + scale * (null @ null.T - 1e-6 * np.eye(len(matrix)))).diagonal().min() > 0
+    )
 
 
 @pytest.mark.filterwarnings("ignore:A flux layer")
-@pytest.mark.parametrize("options", [{}, {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}, {"pc_type": "gamg"}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}, {"pc_type": "gamg"}],
+)
 @pytest.mark.parametrize("floating", [False, True])
 @pytest.mark.parametrize(("name", "dim"), CASES[:4])
 def test_assembled_matrix_gives_the_same_solution(name, dim, floating, options):
     size = SIZES[dim]
     model = dnl.Poisson(0.25) if name == "poisson" else dnl.LPS(0.125, E=2e11, nu=0.2)
     bcs = [dnl.Neumann("*", 0, strategy="NtN")] + ([] if floating else [dnl.Dirichlet(plane(0, 0), 0)])
-    arguments = {"source": wave(dim if name == "lps" else 1, size), "degree": 2, "spacing": model.horizon / 2.5}
+    arguments = {
+        "source": wave(dim if name == "lps" else 1, size),
+        "degree": 2,
+        "spacing": model.horizon / 2.5,
+    }
     mesh = box(size, 3)
     shell = dnl.NonlocalProblem(mesh, model, bcs, **arguments).solve()
     problem = dnl.NonlocalProblem(mesh, model, bcs, assembled=True, petsc_options=options, **arguments)

@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 from dolfinx.io.gmsh import MeshData
-from mpi4py import MPI
 
 from dolfinx_nonlocal.errors import InputError, suggestion
 from dolfinx_nonlocal.support.arrays import Array

@@ -1,9 +1,10 @@
 """A DOLFINx ``DirichletBC`` from the user's own script, read without changing it."""
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 from dolfinx import fem
-from mpi4py import MPI
 
 from dolfinx_nonlocal.body.body import Body, halo_of
 from dolfinx_nonlocal.body.transfer import unrolled

@@ -10,7 +10,7 @@ from dolfinx import fem
 
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.polynomials import Monomials, monomials
-from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 from dolfinx_nonlocal.support.exchange import Route, owners_of
 
 
@@ -99,8 +99,7 @@ class Transfer:
         step = self._evaluate(self.body.shape, geometry, 0.99 * self._reference) - self._evaluate(
             self.body.shape, geometry
         )
-        length = np.linalg.norm(step, axis=1, keepdims=True)
-        return step / np.where(length > 0, length, 1)
+        return unit_vectors(step)
 
     def of_cells(self, values: Array) -> Array:
         """Each point's entry of an array over the cells."""

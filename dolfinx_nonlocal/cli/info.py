@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from dolfinx_nonlocal.body.body import Body, describe_point
 from dolfinx_nonlocal.io.mesh_files import read_mesh

@@ -11,8 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from dolfinx_nonlocal.body.body import Body, describe_point
 from dolfinx_nonlocal.body.groups import selectors

@@ -66,7 +66,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["conductivity", "E", "nu"], values.material),
     **dict.fromkeys(["value", "source", "local_solution"], values.value),
     **dict.fromkeys(["points", "probes"], values.points),
-    "file": _files, "plot": _file, "parameters": values.numbers, "kernel": values.kernel, "origin": values.point,
+    "file": _files, "plot": _file, "parameters": values.numbers, "kernel": values.kernel, "origin": values.point, "plot_limits": lambda name, given: checks.interval(name, values.point(name, given)),
     "assembled": values.flag, "where": values.where, "component": values.component,
 }  # fmt: skip
 
@@ -119,7 +119,9 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
         bc for name in document if name in _CONDITIONS for bc in _build_all(_CONDITIONS[name], name, document)
     ]
     output = _read(
-        "[output]", document.get("output", {}), ["file", "plot", "plot_field", "plot_scale", "probes"]
+        "[output]",
+        document.get("output", {}),
+        ["file", "plot", "plot_field", "plot_scale", "plot_limits", "probes"],
     )
 
     def beside(name: str) -> Path:
@@ -133,7 +135,7 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
         problem,
         [beside(name) for name in output.get("file", [])],
         beside(output["plot"]) if "plot" in output else None,
-        {"field": output.get("plot_field"), "scale": output.get("plot_scale")},
+        {name: output.get(f"plot_{name}") for name in ("field", "scale", "limits")},
         output.get("probes", []),
     )
 

@@ -79,17 +79,29 @@ def mesh_geometry(path: Path, size: float | None, order: int | None, parameters:
     request = {"geometry": True, "size": size, "order": order, "parameters": parameters}
     with tempfile.TemporaryDirectory() as folder:
         source = path.absolute()
-        if suffix != ".geo" or text.encode() != data.replace(b"\r\n", b"\n"):
-            source = Path(folder, "beside", f"geometry-{Path(folder).name}{suffix}")
-            source.parent.mkdir()
-            for neighbour in path.absolute().parent.iterdir() if suffix == ".geo" else ():
-                (source.parent / neighbour.name).symlink_to(neighbour)  # For Include and Merge.
+        # gmsh misreads other encodings, and silently drops a last line that has no newline.
+        if suffix != ".geo" or text.encode() != data.replace(b"\r\n", b"\n") or not text.endswith("\n"):
+            source = Path(folder, f"geometry{suffix}")
+            if suffix == ".geo":
+                source = _mirror(path.resolve().parent, Path(folder, "mirror"), text) / f"{Path(folder).name}.geo"
             source.write_text(text + "\n", encoding="utf-8")
         raw = _call_gmsh(path, source, request)
     tolerance = 1e-11 * np.ptp(raw.points, axis=0).max() if len(raw.points) else 0
     if order is None and all(_bulge(raw.points, block) <= tolerance for block in raw.blocks):
         raw.blocks = [Block(block.shape, 1, block.vertices) for block in raw.blocks]
     return raw
+
+
+def _mirror(folder: Path, mirror: Path, script: str) -> Path:
+    """A stand-in for a folder, made of links, from which a script's relative paths still work."""
+    climbs = max((run.count("..") for run in re.findall(r"(?:\.\./)+", script)), default=0)
+    chain = [folder, *folder.parents][: climbs + 1]
+    for level in reversed(chain):
+        mirror = mirror / level.name
+        mirror.mkdir(parents=True)
+        for entry in set(level.iterdir()) - set(chain):
+            (mirror / entry.name).symlink_to(entry)
+    return mirror
 
 
 def _bulge(points: Array, block: Block) -> float:

@@ -4,12 +4,13 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from mpi4py import MPI
+
 import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
 from dolfinx.io.gmsh import MeshData, PhysicalGroup
-from mpi4py import MPI
 
 from dolfinx_nonlocal.body.groups import Group, GroupedMeshData
 from dolfinx_nonlocal.errors import InputError

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from dolfinx_nonlocal.io.output import check_output, replacing
 from dolfinx_nonlocal.support.arrays import Array
@@ -35,6 +36,7 @@ class Picture(NamedTuple):
     exposed: Array  #: Whether each particle lacks its bond along +x, -x, +y and so on.
     motion: Array | None  #: The displacement, followed by its gradient, along the last axis.
     scale: float | None
+    limits: tuple[float, float] | None
 
 
 def save_picture(comm: MPI.Comm, path: object, make: Callable[[], Picture]) -> None:
@@ -64,7 +66,7 @@ def save_picture(comm: MPI.Comm, path: object, make: Callable[[], Picture]) -> N
         if target is not None:
             figure = _draw(
                 picture,
-                limits,
+                picture.limits or limits,
                 title,
                 ["xyz"[axis] for axis in axes],
                 *map(np.concatenate, zip(*parts, strict=True)),

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import BinaryIO
 from xml.sax.saxutils import escape, quoteattr
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from dolfinx_nonlocal.io.hdf5 import import_isolated
 from dolfinx_nonlocal.io.output import check_output, replacing

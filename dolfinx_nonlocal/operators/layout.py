@@ -8,8 +8,9 @@ missing neighbour and a cut bond are the same thing, and cutting a bond clears o
 
 from typing import NamedTuple
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from dolfinx_nonlocal.operators.lanes import WIDTH
 from dolfinx_nonlocal.operators.quadrature import Stencil

@@ -4,8 +4,9 @@ Below the horizon the operator acts like its diagonal, and above it like the loc
 Jacobi to one multigrid cycle on a coarse local operator.
 """
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_nonlocal.operators.base import Operator

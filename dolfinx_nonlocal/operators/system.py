@@ -14,7 +14,7 @@ from dolfinx_nonlocal.support.collective import largest, norm
 from dolfinx_nonlocal.support.jit import kernel
 from dolfinx_nonlocal.support.krylov import Krylov, Options
 from dolfinx_nonlocal.support.nullspace import NullSpace, set_near_null_space
-from dolfinx_nonlocal.support.petsc import add_to_diagonal, constrain_rows, owned_by, sum_matrices
+from dolfinx_nonlocal.support.petsc import Mat, Vec, add_to_diagonal, constrain_rows, owned_by, sum_matrices
 
 _DEFAULTS = {"ksp_type": "cg", "ksp_rtol": 1e-10, "ksp_max_it": 5000, **COARSE_OPTIONS}
 
@@ -73,17 +73,19 @@ class System:
         diagonal[diagonal == 0] = largest(comm, diagonal.max(initial=0.0))
         self.null_space = self._find_null_space() if may_float else None
 
+        size = (fixed.size, None)
         if assembled:
-            self.A = owned_by(self, self._assemble())
+            self.A = self._assemble()
         else:
-            size = (fixed.size, None)
-            self.A = owned_by(self, PETSc.Mat().create(comm))
+            self.A = Mat().create(comm)
             self.A.setSizes((size, size), block)
             self.A.setType("python")
             self.A.setPythonContext(_Shell(operator, fixed, diagonal))
             self.A.setUp()
             self.A.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        self.b = owned_by(self, self.A.createVecLeft())
+        self.b = Vec().create(comm)
+        self.b.setSizes(size, block)
+        self.b.setType("standard")
 
         advice = "" if assembled else "A preconditioner that needs matrix entries needs assembled=True."
         self._krylov = Krylov(comm, "nonlocal solve", options, _DEFAULTS, advice)
@@ -133,7 +135,7 @@ class System:
         pinned = self.A
         if assembled:
             # For a balanced load the pins carry nothing, so a direct solve stays exact.
-            pinned = owned_by(self, self.A.copy())
+            pinned = self.A.copy()
             pinned.setNearNullSpace(self.A.getNearNullSpace())
             add_to_diagonal(
                 pinned, space.pins(), largest(self.operator.layout.comm, self._diagonal.max(initial=0.0))
@@ -159,6 +161,7 @@ class System:
         np.multiply(load, ~self.fixed, out=b)
         if self.null_space is not None:
             self.null_space.remove(b)
+        del b  # PETSc forgets the vector's cached norms only when its array is handed back.
         if ksp.getTolerances()[1] == self._floor and ksp.getNormType() != PETSc.KSP.NormType.PRECONDITIONED:
             self._floor = (
                 0.05 * np.finfo(float).eps * norm(self.operator.layout.comm, self._diagonal * base) + 1e-300

@@ -11,7 +11,7 @@ from dolfinx_nonlocal.conditions import Crack
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.particles.lattice import Lattice
 from dolfinx_nonlocal.particles.triangles import Walls, unit_normals
-from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 from dolfinx_nonlocal.support.vectors import ASKEW
 
 # In spacings. A crack that ends on the boundary must also cut the bonds that run along it.
@@ -46,14 +46,10 @@ def crack_walls(crack: Crack, lattice: Lattice) -> Walls:
         # Only the two ends overhang. At a kink, a margin would wall in a particle that lies on it.
         points, margin = lattice.to_lattice(crack.points), lattice.round_off / 16
         for end, inner in ((0, 1), (-1, -2)):
-            points[end] += _OVERHANG * _direction(points[inner], points[end])
+            points[end] += _OVERHANG * unit_vectors(points[end] - points[inner])
         corners = np.stack([points[:-1], points[1:], points[1:]], axis=1)
     corners = corners - 8 * lattice.round_off * np.array(ASKEW) * (np.arange(3) < lattice.dim)
     return Walls(corners, unit_normals(corners, lattice.dim), np.full(len(corners), margin))
-
-
-def _direction(start: Array, end: Array) -> Array:
-    return (end - start) / max(float(np.linalg.norm(end - start)), 1e-300)
 
 
 def tip_first(crack: Crack, tip: Any) -> Array:
@@ -73,7 +69,7 @@ def tip_first(crack: Crack, tip: Any) -> Array:
 
 def moved_tip(points: Array, spacing: float) -> tuple[Crack, Crack, float]:
     """The polyline with its first point moved back and forward by one lattice line, and that distance."""
-    direction = _direction(points[1], points[0])
+    direction = unit_vectors(points[0] - points[1])
     distance = spacing / float(np.abs(direction).max())
     along = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
     if along[-1] <= 2 * distance:

@@ -5,13 +5,14 @@ broken by a small move that both ends of a bond agree on, on any number of ranks
 """
 
 import numpy as np
+import scipy.sparse
 
 from dolfinx_nonlocal.body.transfer import Transfer
 from dolfinx_nonlocal.operators.layout import Layout, Table, run_of
 from dolfinx_nonlocal.operators.runs import Runs, position
 from dolfinx_nonlocal.particles.layers import near_pairs
 from dolfinx_nonlocal.particles.triangles import Walls, rows_near
-from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 from dolfinx_nonlocal.support.collective import largest
 from dolfinx_nonlocal.support.jit import inline, kernel
 from dolfinx_nonlocal.support.vectors import ASKEW, dot, minus, passes_through, row, step
@@ -20,24 +21,31 @@ from dolfinx_nonlocal.support.vectors import ASKEW, dot, minus, passes_through, 
 def nudge_inwards(layout: Layout, walls: Walls, particles: Transfer, tolerance: float) -> Array:
     """Small moves, by slot, that take the particles on the boundary strictly inside. Collective.
 
-    A particle moves towards its own cell, which puts it on one side of a slit. It moves only
-    along the normals of the facets that it touches, so bonds within a face stay parallel to it.
+    A particle moves only along the normals of the facets that it touches, so that bonds within a
+    face stay parallel to it. It moves away from all of them if it can. On a slit it cannot, and
+    moves to the side of its own cell.
     """
     touching = 4 * tolerance + 2 * walls.margins
     particle, wall = near_pairs(
         layout, walls, np.full(len(touching), -1.0), touching, np.zeros(layout.size, dtype=bool)
     )
     chosen, which = np.unique(particle, return_inverse=True)
-    span, length = np.zeros((len(chosen), 9)), np.zeros(len(chosen))
-    np.add.at(span, which, np.einsum("ni,nj->nij", walls.normals[wall], walls.normals[wall]).reshape(-1, 9))
+    normals = walls.normals[wall]
+    gather = scipy.sparse.csr_array(
+        (np.ones(len(which)), (which, np.arange(len(which)))), shape=(len(chosen), len(which))
+    )
+    moves = -(gather @ normals)
+    creased = np.flatnonzero(np.linalg.norm(moves, axis=1) < 0.999 * gather.sum(axis=1))
+    span = (gather[creased] @ np.einsum("ni,nj->nij", normals, normals).reshape(-1, 9)).reshape(-1, 3, 3)
+    inverse = np.linalg.pinv(span, rtol=3e-3, hermitian=True)
+    moves[creased] = np.einsum("nij,nj->ni", inverse, moves[creased])
+    moves = unit_vectors(moves)
+    trapped = (gather @ ((normals * moves[which]).sum(axis=1) > -0.1))[creased] > 0
+    inward = particles.subset(chosen[creased[trapped]]).inward()
+    moves[creased[trapped]] = unit_vectors(np.einsum("nij,nj->ni", (inverse @ span)[trapped], inward))
+    length = np.zeros(len(chosen))
     np.maximum.at(length, which, min(200 * tolerance, 0.05) + 4 * walls.margins[wall])
-    span = span.reshape(-1, 3, 3)
-    span /= np.trace(span, axis1=1, axis2=2)[:, None, None]
-    creased = np.flatnonzero(np.einsum("nij,nij->n", span, span) < 0.999)
-    weights, axes = np.linalg.eigh(span[creased])
-    span[creased] = (axes * (weights > 3e-3)[:, None, :]) @ axes.mT
-    moves = np.einsum("nij,nj->ni", span, particles.subset(chosen).inward())
-    moves *= (length / np.maximum(np.linalg.norm(moves, axis=1), 1e-300))[:, None]
+    moves *= length[:, None]
     nudges = np.zeros((3, len(layout.index)), dtype=np.float32)
     nudges[:, layout.slots[chosen]] = moves.T
     for component in nudges[: layout.stencil.dim]:

@@ -5,9 +5,10 @@ import math
 import os
 from pathlib import Path
 
+from mpi4py import MPI
+
 import basix
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 
 from dolfinx_nonlocal.body.body import Body

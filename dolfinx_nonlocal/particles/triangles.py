@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dolfinx_nonlocal.operators.runs import Runs, first_above
-from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 from dolfinx_nonlocal.support.jit import kernel
 from dolfinx_nonlocal.support.vectors import dot, row, squared_distance
 
@@ -44,8 +44,7 @@ def unit_normals(corners: Array, dim: int) -> Array:
     """A unit normal of each triangle, or zero if it has no size."""
     first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
     normals = np.cross(first, second if dim == 3 else [0, 0, 1]) if dim > 1 else first + np.eye(3)[0]
-    length = np.linalg.norm(normals, axis=1, keepdims=True)
-    return normals / np.where(length > 0, length, 1)
+    return unit_vectors(normals)
 
 
 def meet(corners: Array, region: Array, margin: Array | float = 0.0) -> Array:

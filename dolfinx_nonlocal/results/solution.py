@@ -236,7 +236,12 @@ class Solution:
         write_results(self._cloud.comm, path, self.x, self._fields)
 
     def plot(
-        self, path: str | os.PathLike[str], field: str | None = None, *, scale: float | None = None
+        self,
+        path: str | os.PathLike[str],
+        field: str | None = None,
+        *,
+        scale: float | None = None,
+        limits: tuple[float, float] | None = None,
     ) -> None:
         """Save a picture of a field on the deformed body, beside one of the layers. It needs no display.
 
@@ -245,6 +250,7 @@ class Solution:
             field: ``"u"``, ``"correction"``, ``"damage"``, ``"von_mises"`` or ``"flux"``. The
                 default is ``"von_mises"`` for LPS and ``"u"`` for Poisson.
             scale: The magnification of the displacement. By default it is made visible.
+            limits: The ends of the colour bar. By default it spans the field.
         """
         setup, cloud, elastic = self._setup, self._cloud, bool(self._setup.shape)
         fields = {
@@ -256,6 +262,7 @@ class Solution:
         }
         name = plotted_field(setup.model, field)
         scale = None if scale is None else checks.number("scale", scale)
+        limits = None if limits is None else checks.interval("limits", limits)
 
         def picture() -> Picture:
             values, label = fields[name](), name.replace("von_mises", "von Mises stress")
@@ -274,6 +281,7 @@ class Solution:
                 exposed,
                 motion,
                 scale,
+                limits,
             )
 
         save_picture(cloud.comm, path, picture)

@@ -29,6 +29,12 @@ def in_3d(points: Array) -> Array:
     return result
 
 
+def unit_vectors(vectors: Array) -> Array:
+    """Vectors scaled to length one. A zero stays zero."""
+    length = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(length > 0, length, 1)
+
+
 def grid(low: int, high: int, dim: int) -> Array:
     """All integer points of ``[low, high]^dim`` as rows of three, with x varying fastest."""
     points = np.indices((high - low + 1,) * dim).reshape(dim, -1).T[:, ::-1] + low

@@ -32,6 +32,14 @@ def describe_range(low: float, high: float) -> str:
     return "positive and finite" if low == 0 else "finite"
 
 
+def interval(name: str, value: object) -> tuple[float, float]:
+    """Two finite numbers in rising order."""
+    ends = finite_array(name, value)
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise InputError(f"{name} must be two numbers, the lower first, not {value!r}.")
+    return float(ends[0]), float(ends[1])
+
+
 def integer(name: str, value: object, low: int, high: int) -> int:
     """A whole number from ``low`` to ``high``."""
     result = number(name, value)

@@ -4,8 +4,9 @@ import contextlib
 import math
 from collections.abc import Iterator
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_nonlocal.support.arrays import Array, offsets

@@ -1,7 +1,8 @@
 """Connected components of a graph that is spread over the ranks."""
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import largest, rank_offsets

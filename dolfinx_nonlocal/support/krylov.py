@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mpi4py import MPI
+
 from petsc4py import PETSc
 
 from dolfinx_nonlocal.errors import ConvergenceError, InputError, warn
 from dolfinx_nonlocal.support.collective import largest
-from dolfinx_nonlocal.support.petsc import owned_by
+from dolfinx_nonlocal.support.petsc import KSP
 
 _REASONS = {
     value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIVERGED")
@@ -109,7 +110,7 @@ class Krylov:
     def __init__(
         self, comm: MPI.Comm, name: str, options: Options, defaults: Mapping[str, Any], advice: str = ""
     ) -> None:
-        self.ksp = owned_by(self, PETSc.KSP().create(comm))
+        self.ksp = KSP().create(comm)
         self.ksp.setOptionsPrefix(options.prefix or None)
         self._comm, self._name, self._advice = comm, name, advice
         self._options, self._defaults = options, defaults

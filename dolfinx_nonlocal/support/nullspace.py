@@ -2,8 +2,9 @@
 
 import itertools
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_nonlocal.support.arrays import Array

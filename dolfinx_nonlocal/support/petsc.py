@@ -3,11 +3,32 @@
 import weakref
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_nonlocal.support.arrays import Array
+
+
+class _Prompt:
+    """Releases a PETSc object with its last reference, for those that users may keep. See `owned_by`."""
+
+    def __del__(self: Any) -> None:
+        if self and not PETSc.Sys.isFinalized():
+            self.destroy()
+
+
+class Mat(_Prompt, PETSc.Mat):
+    """A ``PETSc.Mat`` that needs no ``destroy``."""
+
+
+class Vec(_Prompt, PETSc.Vec):
+    """A ``PETSc.Vec`` that needs no ``destroy``."""
+
+
+class KSP(_Prompt, PETSc.KSP):
+    """A ``PETSc.KSP`` that needs no ``destroy``."""
 
 
 def owned_by(holder: object, petsc_object: Any) -> Any:
@@ -36,7 +57,7 @@ def sum_matrices(comm: MPI.Comm, local: Any, nodes: Array, owned: int, block: in
         local.indices.astype(PETSc.IntType, copy=False),
         local.data,
     )
-    share = PETSc.Mat().createAIJ(local.shape, bsize=block, csr=csr, comm=PETSc.COMM_SELF)
+    share = Mat().createAIJ(local.shape, bsize=block, csr=csr, comm=PETSc.COMM_SELF)
     if comm.size == 1 and np.array_equal(nodes, np.arange(owned)):
         return share
     numbering = PETSc.LGMap().create(nodes.astype(PETSc.IntType), bsize=block, comm=comm)
@@ -44,7 +65,7 @@ def sum_matrices(comm: MPI.Comm, local: Any, nodes: Array, owned: int, block: in
     unassembled = PETSc.Mat().createIS((size, size), block, numbering, numbering, comm=comm)
     unassembled.setISLocalMat(share)
     unassembled.assemble()
-    matrix = unassembled.convert("aij", PETSc.Mat())
+    matrix = unassembled.convert("aij", Mat())
     for part in (unassembled, numbering, share):
         part.destroy()
     return matrix

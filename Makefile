@@ -1,0 +1,33 @@
+# Every target sets up .venv first if it has to: see scripts/with-env.
+ENV := scripts/with-env
+RANKS ?= 2
+
+.PHONY: demo test lint paper verify bench clean
+
+demo:  ## The pressurised cylinder, on two ranks
+	@$(ENV) mpirun -n $(RANKS) python demos/demo_cylinder.py
+
+test: lint  ## The tests, in serial and on three ranks
+	$(ENV) python -m pytest -q
+	$(ENV) mpirun -n 3 python -m pytest -q
+
+lint:
+	$(ENV) python -m ruff check
+	$(ENV) python -m ruff format --check
+	$(ENV) python -m mypy
+
+paper:  ## The four tables of D'Elia and Yu
+	$(ENV) mpirun -n $(RANKS) python demos/demo_poisson_square.py
+	$(ENV) mpirun -n $(RANKS) python demos/demo_lps_annulus.py
+
+verify: paper  ## The rest of docs/verification.md
+	$(ENV) mpirun -n $(RANKS) python demos/demo_convergence.py
+	$(ENV) mpirun -n $(RANKS) python demos/demo_surface_effect.py
+	$(ENV) mpirun -n $(RANKS) python demos/demo_nafems_le1.py
+	$(ENV) mpirun -n $(RANKS) python demos/demo_crack_accuracy.py
+
+bench:  ## The tables of docs/performance.md; ONLY="operator memory" picks some
+	EXTRAS=bench $(ENV) python benchmarks/run.py $(ONLY)
+
+clean:
+	rm -rf .venv output demos/cases/output build dist *.egg-info .mypy_cache .ruff_cache

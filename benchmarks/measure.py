@@ -1,0 +1,145 @@
+"""One measurement in a fresh process: ``python measure.py NAME ARGUMENTS...`` prints it as JSON."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import baseline
+import dolfinx
+import numpy as np
+from cases import COMM, MESHES, TOLERANCE, peak_bytes, problem, source, timed, unit_box
+
+import dolfinx_nonlocal as dnl
+from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.body.transfer import Transfer
+from dolfinx_nonlocal.operators.bonds import bond_sums
+from dolfinx_nonlocal.particles.lattice import Lattice
+from dolfinx_nonlocal.particles.placing import place_particles
+
+Result = dict[str, Any]
+
+
+def against_baseline(model: str, dim: int, n: int) -> Result:
+    """Our solve and the assembled one, on a box of n particles a side."""
+    mesh = unit_box(dim)
+    runs = [timed(lambda: problem(mesh, model, 1 / (n - 1)).solve()) for _ in range(4)][1:]
+    solution = runs[0][1]
+    operator, free = solution._setup.operator, solution.interior
+    stencil = operator.layout.stencil
+    load = source(operator.components)(np.pad(solution.x[free], ((0, 0), (0, 3 - dim))).T).T
+    seconds, (w, iterations) = timed(
+        lambda: baseline.correction(n, stencil.offsets[:, :dim], stencil.weights, operator.moduli, solution.x, free, solution.u_local, load, TOLERANCE)
+    )
+    difference = np.linalg.norm((solution.u - solution.u_local)[free].ravel() - w) / np.linalg.norm(w)
+    if difference > 1e-4:
+        raise SystemExit(f"The corrections differ by {difference:.1e}.")
+    return {
+        "particles": len(free), "baseline": seconds, "whole": min(run[0] for run in runs), "difference": difference,
+        "core": min(run.timings["setup"] + run.timings["solve"] for _, run in runs), "iterations": solution.iterations, "baseline iterations": iterations,
+    }
+
+
+def operator() -> Result:
+    """One application of the LPS operator in 3D, beside LAMMPS and the machine's arithmetic."""
+    from threadpoolctl import threadpool_info
+
+    n, mesh = 50, unit_box(3)
+    functions = [dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element)) for element in (("DG", 0), ("Lagrange", 1))]
+    functions[0].interpolate(lambda x: np.where(np.abs(x - 0.5).max(axis=0) < 0.25, 10, 1))
+    functions[1].interpolate(lambda x: 1 + x[0])
+    crack = dnl.Crack([[0, 0, 0.5], [0.7, 0, 0.5], [0.7, 1, 0.5], [0, 1, 0.5]])
+    variants = {"uniform": {}, "crack": {"cracks": [crack]}, "materials": {"E": functions[0]}, "graded": {"E": functions[1]}}
+    problems = {name: problem(mesh, "lps", 1 / (n - 1), **options) for name, options in variants.items()}
+    x, y = problems["uniform"].A.createVecs()
+    x.setRandom()
+    result = {name: timed(lambda p=p: p.A.mult(x, y), 60)[0] for name, p in problems.items()}
+    intact = problems["uniform"]._setup.intact
+    bonds = int(bond_sums(intact.layout, intact.masks, np.ones(intact.masks.shape[1])).sum())
+    a = np.random.default_rng(0).random((2000, 2000))
+    flops = 2 * len(a) ** 3 / timed(lambda: a @ a, 5)[0]
+    command = [sys.executable, str(Path(__file__).with_name("lammps_lps.py")), str(n), str(bonds)]
+    lammps = float(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+    blas = next((entry.get("architecture") for entry in threadpool_info() if "numpy" in entry["filepath"]), "unknown")
+    # Each of the nine operations is a multiply-add, which dgemm counts as two.
+    return {**result, "bonds": bonds, "limit": flops / 18, "lammps": lammps, "blas": blas}
+
+
+def transfer(dim: int, curved: bool) -> Result:
+    """Placing particles and evaluating a P2 function on them, against DOLFINx's point search."""
+    if curved:
+        mesh = dnl.read_mesh(MESHES / ("annulus.geo" if dim == 2 else "hollow_sphere.geo"), size=0.1 if dim == 2 else 0.25).mesh
+    else:
+        mesh = unit_box(dim, 16 if dim == 2 else 6)
+    u = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 2)))
+    u.interpolate(source(1))
+    spacing = (Body(mesh).volume / 3e5) ** (1 / dim)
+
+    def ours() -> tuple[np.ndarray, np.ndarray]:
+        body = Body(mesh)
+        lattice = Lattice(body, spacing, np.full(dim, 0.37 * spacing), 3)
+        keys, cells, reference = place_particles(body, lattice)
+        return lattice.coordinates(keys), Transfer(body, cells, reference).of_expression(u)
+
+    seconds, (x, values) = timed(ours, 4)
+    # DOLFINx is spared the lattice sites outside the body.
+    points = np.pad(x, ((0, 0), (0, 3 - dim)))
+
+    def theirs() -> tuple[np.ndarray, np.ndarray]:
+        candidates = dolfinx.geometry.compute_collisions_points(dolfinx.geometry.bb_tree(mesh, dim), points)
+        cells = dolfinx.geometry.compute_colliding_cells(mesh, candidates, points)
+        found = np.diff(cells.offsets) > 0
+        return found, u.eval(points[found], cells.array[cells.offsets[:-1][found]])
+
+    reference_seconds, (found, expected) = timed(theirs)
+    # It tests the hull of a curved cell's nodes, so a few points get a neighbour's extrapolation.
+    if np.quantile(np.abs(values[found] - expected), 0.9) > 1e-6 or found.mean() < 0.99:
+        raise SystemExit("The two evaluations differ.")
+    return {"ours": seconds, "dolfinx": reference_seconds, "particles": len(x)}
+
+
+def _shape(name: str, particles: float) -> tuple[Any, float, dict[str, Any]]:
+    """The mesh, the spacing and the options of a named body."""
+    if name == "ring":  # It fills 5% of its bounding box.
+        mesh = dnl.read_mesh(MESHES / "annulus.geo", size=0.02, parameters={"inner": 0.9676, "outer": 1})
+        return mesh, (0.2003 / particles) ** 0.5, {}
+    if name in ("plate", "beam"):
+        length = 1 if name == "plate" else 20
+        mesh = dolfinx.mesh.create_rectangle(COMM, [[0, 0], [length, 1]], [8 * length, 8])
+        bcs = [dnl.Dirichlet(lambda x: x[0] < 1e-9, 0), dnl.Neumann(lambda x: x[0] > length - 1e-9, [1, 0] if name == "plate" else [0, -1])]
+        return mesh, (length / particles) ** 0.5, {"bcs": bcs, "cracks": [dnl.Crack([[length / 2, 1], [length / 2, 0.5]])]}
+    if name == "fine":  # 1,002,528 triangles, with the default degree.
+        return unit_box(2, 708), 1 / (round(particles**0.5) - 1), {"degree": None}
+    dim = {"square": 2, "cube": 3}[name]
+    return unit_box(dim), 1 / (round(particles ** (1 / dim)) - 1), {}
+
+
+def job(model: str, name: str, particles: float, options: dict[str, Any], repeats: int) -> Result:
+    """The whole job. Memory counts from just after the imports, so it includes the compiled code."""
+    before = peak_bytes()
+    mesh, spacing, more = _shape(name, particles)
+
+    def run() -> dnl.Solution:
+        return problem(mesh, model, spacing, **more, **options).solve()
+
+    seconds, solution = timed(run)
+    peak, halo = peak_bytes(), solution._cloud.layout.halo
+    result = {
+        "particles": COMM.allreduce(len(solution.u)), "iterations": solution.iterations, "correction": solution.l2_error(), "timings": solution.timings,
+        "peak": COMM.allreduce(peak, MPI.MAX), "memory": COMM.allreduce(peak - before, MPI.MAX),
+        "ghosts": COMM.allreduce(len(halo.ghosts), MPI.MAX), "neighbours": COMM.allreduce(len(halo.neighbours), MPI.MAX),
+    }
+    del solution, halo
+    if repeats:
+        seconds, solution = timed(run, repeats)
+        result["timings"] = solution.timings
+    return {**result, "seconds": seconds}
+
+
+if __name__ == "__main__":
+    measured = {"against_baseline": against_baseline, "operator": operator, "transfer": transfer, "job": job}[sys.argv[1]](*map(json.loads, sys.argv[2:]))
+    if COMM.rank == 0:
+        print(json.dumps(measured))

@@ -1,0 +1,59 @@
+# # The paper's LPS tables
+#
+# D'Elia and Yu (2021) solve a cylinder under pressure, in plane strain, on $\Omega = \{1 < r < 1.5\}$.
+# The mesh adds $2\delta$ on each side. With DtD both layers take the local solution's values. With
+# DtN the inner one takes its flux, and the outer one has exact volume data.
+#
+# The paper states neither its kernel nor its modulus. With $\gamma = 1/|\xi|$ and $E = 1$, our errors
+# are a constant multiple of its errors, and the rates agree.
+
+# +
+from collections.abc import Callable
+
+from common import COMM, MESHES, Study, arguments, published, report
+
+import numpy as np
+
+import dolfinx_nonlocal as dnl
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+def cylinder(nu: float) -> Function:
+    """Lamé's displacement for the pressure 0.1."""
+    scale = (1 + nu) * 0.1 / (1.5**2 - 1)
+    return lambda x: scale * (1 - 2 * nu + 1.5**2 / (x[0] ** 2 + x[1] ** 2)) * x[:2]
+
+
+def solve(exact: Function, nu: float, strategy: str, horizon: float) -> dnl.Solution:
+    """One entry of a table. The errors are near 1e-7, so the local solution must be better still."""
+    mesh = dnl.read_mesh(
+        MESHES / "annulus.geo", COMM, size=min(horizon, 0.1), order=3, parameters={"margin": 2 * horizon}
+    )
+    bcs = [dnl.Dirichlet("*", exact)]
+    if strategy == "DtN":
+        bcs = [dnl.Dirichlet("inner", exact, strategy="DtN"), dnl.VolumeConstraint("outer", exact)]
+    return dnl.NonlocalProblem(
+        mesh, dnl.LPS(horizon, E=1.0, nu=nu), bcs, degree=6 if horizon > 0.2 else 5
+    ).solve()
+
+
+def study(nu: float, strategy: str, levels: int) -> Study:
+    """One column of a table."""
+    exact, rows = cylinder(nu), published(f"nu={nu}", strategy, levels)
+    solutions = (solve(exact, nu, strategy, horizon) for horizon in rows[:, 0])
+    errors = np.array([(solution.l2_error(exact), solution.energy_error(exact)) for solution in solutions])
+    return Study(rows[:, 0], *rows[:, 2:].T, *errors.T)
+
+
+# -
+
+if __name__ == "__main__":
+    options = arguments()
+    levels = 2 if options.quick else 4
+    studies = {
+        f"ν = {nu}, {strategy}": study(nu, strategy, levels)
+        for strategy in ("DtD", "DtN")
+        for nu in (0.3, 0.49)
+    }
+    report(studies, options.output / "lps_annulus.png")
