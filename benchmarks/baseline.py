@@ -14,7 +14,10 @@ def _bonds(n: int, dim: int, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarra
     reach = offsets.max()
     own = np.arange(n**dim, dtype=np.int32)
     padded = np.pad(own.reshape((n,) * dim), reach, constant_values=-1)
-    neighbours = np.stack([padded[tuple(slice(reach + o, reach + o + n) for o in offset[::-1])].ravel() for offset in offsets], axis=1)
+    neighbours = np.stack(
+        [padded[tuple(slice(reach + o, reach + o + n) for o in offset[::-1])].ravel() for offset in offsets],
+        axis=1,
+    )
     present = neighbours >= 0
     return np.column_stack([np.where(present, neighbours, own[:, None]), own]), present
 
@@ -30,7 +33,15 @@ def _difference(columns: np.ndarray, present: np.ndarray, blocks: np.ndarray, si
 
 
 def correction(
-    n: int, xi: np.ndarray, weights: np.ndarray, moduli: tuple[float, ...], x: np.ndarray, free: np.ndarray, u_local: np.ndarray, source: np.ndarray, tolerance: float
+    n: int,
+    xi: np.ndarray,
+    weights: np.ndarray,
+    moduli: tuple[float, ...],
+    x: np.ndarray,
+    free: np.ndarray,
+    u_local: np.ndarray,
+    source: np.ndarray,
+    tolerance: float,
 ) -> tuple[np.ndarray, int]:
     """The correction at the free particles, and the iterations. x varies fastest among particles."""
     dim, h = x.shape[1], 1 / (n - 1)
@@ -38,7 +49,9 @@ def correction(
     columns, present = _bonds(n, dim, xi)
     unknowns, u = np.repeat(free, block), u_local.ravel()
     if block == 1:
-        rows = _difference(columns[free], present[free], -2 * moduli[0] / h**2 * weights[:, None, None], len(x))
+        rows = _difference(
+            columns[free], present[free], -2 * moduli[0] / h**2 * weights[:, None, None], len(x)
+        )
         load, matrix = source.ravel() - rows @ u, rows[:, unknowns]
     else:
         lam, mu = moduli
@@ -50,7 +63,11 @@ def correction(
         load = source.ravel() - rows @ u - (lam - mu) * (part.T @ (dilatation @ u))
         matrix = rows[:, unknowns] + ((lam - mu) * part.T.tocsr()) @ part
     matrix.sort_indices()
-    A = PETSc.Mat().createAIJ(matrix.shape, bsize=block, csr=(matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data))
+    A = PETSc.Mat().createAIJ(
+        matrix.shape,
+        bsize=block,
+        csr=(matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data),
+    )
     del matrix, rows
     A.setOption(PETSc.Mat.Option.SPD, True)
     w, b = A.createVecs()

@@ -34,10 +34,24 @@ def unit_box(dim: int, cells: int | None = None) -> dolfinx.mesh.Mesh:
     return create(COMM, *[cells or (16 if dim == 2 else 4)] * dim)
 
 
-def problem(mesh: Any, model: str, spacing: float, bcs: Any = None, ratio: float = RATIO, E: Any = 1.0, nu: float = NU, **options: Any) -> dnl.NonlocalProblem:
+def problem(
+    mesh: Any,
+    model: str,
+    spacing: float,
+    bcs: Any = None,
+    ratio: float = RATIO,
+    E: Any = 1.0,
+    nu: float = NU,
+    **options: Any,
+) -> dnl.NonlocalProblem:
     """By default the whole boundary is held at zero, and the local solve is P2."""
     dim, horizon = getattr(mesh, "mesh", mesh).topology.dim, ratio * spacing
-    options = {"source": source(dim if model == "lps" else 1), "degree": 2, "petsc_options": {"ksp_rtol": TOLERANCE}, **options}
+    options = {
+        "source": source(dim if model == "lps" else 1),
+        "degree": 2,
+        "petsc_options": {"ksp_rtol": TOLERANCE},
+        **options,
+    }
     physics = dnl.LPS(horizon, E=E, nu=nu) if model == "lps" else dnl.Poisson(horizon, conductivity=E)
     return dnl.NonlocalProblem(mesh, physics, bcs or [dnl.Dirichlet("*", 0)], spacing=spacing, **options)
 

@@ -32,14 +32,29 @@ def against_baseline(model: str, dim: int, n: int) -> Result:
     stencil = operator.layout.stencil
     load = source(operator.components)(np.pad(solution.x[free], ((0, 0), (0, 3 - dim))).T).T
     seconds, (w, iterations) = timed(
-        lambda: baseline.correction(n, stencil.offsets[:, :dim], stencil.weights, operator.moduli, solution.x, free, solution.u_local, load, TOLERANCE)
+        lambda: baseline.correction(
+            n,
+            stencil.offsets[:, :dim],
+            stencil.weights,
+            operator.moduli,
+            solution.x,
+            free,
+            solution.u_local,
+            load,
+            TOLERANCE,
+        )
     )
     difference = np.linalg.norm((solution.u - solution.u_local)[free].ravel() - w) / np.linalg.norm(w)
     if difference > 1e-4:
         raise SystemExit(f"The corrections differ by {difference:.1e}.")
     return {
-        "particles": len(free), "baseline": seconds, "whole": min(run[0] for run in runs), "difference": difference,
-        "core": min(run.timings["setup"] + run.timings["solve"] for _, run in runs), "iterations": solution.iterations, "baseline iterations": iterations,
+        "particles": len(free),
+        "baseline": seconds,
+        "whole": min(run[0] for run in runs),
+        "difference": difference,
+        "core": min(run.timings["setup"] + run.timings["solve"] for _, run in runs),
+        "iterations": solution.iterations,
+        "baseline iterations": iterations,
     }
 
 
@@ -48,11 +63,19 @@ def operator() -> Result:
     from threadpoolctl import threadpool_info
 
     n, mesh = 50, unit_box(3)
-    functions = [dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element)) for element in (("DG", 0), ("Lagrange", 1))]
+    functions = [
+        dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element))
+        for element in (("DG", 0), ("Lagrange", 1))
+    ]
     functions[0].interpolate(lambda x: np.where(np.abs(x - 0.5).max(axis=0) < 0.25, 10, 1))
     functions[1].interpolate(lambda x: 1 + x[0])
     crack = dnl.Crack([[0, 0, 0.5], [0.7, 0, 0.5], [0.7, 1, 0.5], [0, 1, 0.5]])
-    variants = {"uniform": {}, "crack": {"cracks": [crack]}, "materials": {"E": functions[0]}, "graded": {"E": functions[1]}}
+    variants = {
+        "uniform": {},
+        "crack": {"cracks": [crack]},
+        "materials": {"E": functions[0]},
+        "graded": {"E": functions[1]},
+    }
     problems = {name: problem(mesh, "lps", 1 / (n - 1), **options) for name, options in variants.items()}
     x, y = problems["uniform"].A.createVecs()
     x.setRandom()
@@ -63,7 +86,9 @@ def operator() -> Result:
     flops = 2 * len(a) ** 3 / timed(lambda: a @ a, 5)[0]
     command = [sys.executable, str(Path(__file__).with_name("lammps_lps.py")), str(n), str(bonds)]
     lammps = float(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
-    blas = next((entry.get("architecture") for entry in threadpool_info() if "numpy" in entry["filepath"]), "unknown")
+    blas = next(
+        (entry.get("architecture") for entry in threadpool_info() if "numpy" in entry["filepath"]), "unknown"
+    )
     # Each of the nine operations is a multiply-add, which dgemm counts as two.
     return {**result, "bonds": bonds, "limit": flops / 18, "lammps": lammps, "blas": blas}
 
@@ -71,7 +96,9 @@ def operator() -> Result:
 def transfer(dim: int, curved: bool) -> Result:
     """Placing particles and evaluating a P2 function on them, against DOLFINx's point search."""
     if curved:
-        mesh = dnl.read_mesh(MESHES / ("annulus.geo" if dim == 2 else "hollow_sphere.geo"), size=0.1 if dim == 2 else 0.25).mesh
+        mesh = dnl.read_mesh(
+            MESHES / ("annulus.geo" if dim == 2 else "hollow_sphere.geo"), size=0.1 if dim == 2 else 0.25
+        ).mesh
     else:
         mesh = unit_box(dim, 16 if dim == 2 else 6)
     u = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 2)))
@@ -109,8 +136,15 @@ def _shape(name: str, particles: float) -> tuple[Any, float, dict[str, Any]]:
     if name in ("plate", "beam"):
         length = 1 if name == "plate" else 20
         mesh = dolfinx.mesh.create_rectangle(COMM, [[0, 0], [length, 1]], [8 * length, 8])
-        bcs = [dnl.Dirichlet(lambda x: x[0] < 1e-9, 0), dnl.Neumann(lambda x: x[0] > length - 1e-9, [1, 0] if name == "plate" else [0, -1])]
-        return mesh, (length / particles) ** 0.5, {"bcs": bcs, "cracks": [dnl.Crack([[length / 2, 1], [length / 2, 0.5]])]}
+        bcs = [
+            dnl.Dirichlet(lambda x: x[0] < 1e-9, 0),
+            dnl.Neumann(lambda x: x[0] > length - 1e-9, [1, 0] if name == "plate" else [0, -1]),
+        ]
+        return (
+            mesh,
+            (length / particles) ** 0.5,
+            {"bcs": bcs, "cracks": [dnl.Crack([[length / 2, 1], [length / 2, 0.5]])]},
+        )
     if name == "fine":  # 1,002,528 triangles, with the default degree.
         return unit_box(2, 708), 1 / (round(particles**0.5) - 1), {"degree": None}
     dim = {"square": 2, "cube": 3}[name]
@@ -128,9 +162,14 @@ def job(model: str, name: str, particles: float, options: dict[str, Any], repeat
     seconds, solution = timed(run)
     peak, halo = peak_bytes(), solution._cloud.layout.halo
     result = {
-        "particles": COMM.allreduce(len(solution.u)), "iterations": solution.iterations, "correction": solution.l2_error(), "timings": solution.timings,
-        "peak": COMM.allreduce(peak, MPI.MAX), "memory": COMM.allreduce(peak - before, MPI.MAX),
-        "ghosts": COMM.allreduce(len(halo.ghosts), MPI.MAX), "neighbours": COMM.allreduce(len(halo.neighbours), MPI.MAX),
+        "particles": COMM.allreduce(len(solution.u)),
+        "iterations": solution.iterations,
+        "correction": solution.l2_error(),
+        "timings": solution.timings,
+        "peak": COMM.allreduce(peak, MPI.MAX),
+        "memory": COMM.allreduce(peak - before, MPI.MAX),
+        "ghosts": COMM.allreduce(len(halo.ghosts), MPI.MAX),
+        "neighbours": COMM.allreduce(len(halo.neighbours), MPI.MAX),
     }
     del solution, halo
     if repeats:
@@ -140,6 +179,8 @@ def job(model: str, name: str, particles: float, options: dict[str, Any], repeat
 
 
 if __name__ == "__main__":
-    measured = {"against_baseline": against_baseline, "operator": operator, "transfer": transfer, "job": job}[sys.argv[1]](*map(json.loads, sys.argv[2:]))
+    measured = {"against_baseline": against_baseline, "operator": operator, "transfer": transfer, "job": job}[
+        sys.argv[1]
+    ](*map(json.loads, sys.argv[2:]))
     if COMM.rank == 0:
         print(json.dumps(measured))

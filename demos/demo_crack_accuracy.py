@@ -94,7 +94,9 @@ def inclusion(horizon: float) -> float:
 
     mesh = dnl.read_mesh(MESHES / "inclusion.geo", COMM, size=0.08)
     model = dnl.LPS(horizon, E={"matrix": 1, "inclusion": 10}, nu=0.3)
-    solution = dnl.NonlocalProblem(mesh, model, [dnl.Dirichlet("*", exact)]).solve()
+    # A circle whose radius is a whole number of spacings from a site holds too few particles.
+    origin = [0.13 * horizon, 0.05 * horizon]
+    solution = dnl.NonlocalProblem(mesh, model, [dnl.Dirichlet("*", exact)], origin=origin).solve()
     return solution.l2_error(exact) / solution.l2_error(0)
 
 

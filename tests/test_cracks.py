@@ -50,7 +50,9 @@ def test_crack_through_particles_leaks_nothing(name):
     # One bond across the crack would carry the heat away, and there would be a solution.
     bcs = [dnl.Dirichlet(plane(1, 0), 0), dnl.Neumann(plane(1, 1), 1)]
     cracks = [dnl.Crack(points) for points in THROUGH[name]]
-    problem = dnl.NonlocalProblem(box([1] * dim), dnl.Poisson(0.1 if dim == 2 else 0.2), bcs, cracks=cracks, degree=2)
+    problem = dnl.NonlocalProblem(
+        box([1] * dim), dnl.Poisson(0.1 if dim == 2 else 0.2), bcs, cracks=cracks, degree=2
+    )
     with pytest.raises(dnl.InputError, match="cut free a piece"):
         problem.solve()
 
@@ -105,13 +107,17 @@ def test_particle_with_too_few_bonds_holds_nothing():
 def test_reaction_falls_as_the_energy_implies(horizon):
     bcs = [dnl.Dirichlet(plane(1, -1), [0, 0]), dnl.Dirichlet(plane(1, 2), [0, 0.1])]
     intact, cracked = (
-        dnl.NonlocalProblem(box([2, 3], 6, low=-1.0), dnl.LPS(horizon, E=1, nu=0.3), bcs, cracks=cracks).solve()
+        dnl.NonlocalProblem(
+            box([2, 3], 6, low=-1.0), dnl.LPS(horizon, E=1, nu=0.3), bcs, cracks=cracks
+        ).solve()
         for cracks in ([], [dnl.Crack([[-0.4, 0.51], [0.4, 0.51]])])
     )
     drop = intact.reaction(plane(1, 2))[1] - cracked.reaction(plane(1, 2))[1]
     assert drop > 0.05 * intact.reaction(plane(1, 2))[1]
     # The two held layers keep their strain, so the grips act across 3 - 4 δ and not across 3.
-    assert intact.energy() - cracked.energy() == pytest.approx(0.1 * (1 - 4 * horizon / 3) * drop / 2, rel=0.01)
+    assert intact.energy() - cracked.energy() == pytest.approx(
+        0.1 * (1 - 4 * horizon / 3) * drop / 2, rel=0.01
+    )
     assert cracked.reaction([plane(1, -1), plane(1, 2)]) == pytest.approx([0, 0], abs=1e-9)
 
 

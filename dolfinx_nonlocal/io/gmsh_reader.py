@@ -83,7 +83,9 @@ def mesh_geometry(path: Path, size: float | None, order: int | None, parameters:
         if suffix != ".geo" or text.encode() != data.replace(b"\r\n", b"\n") or not text.endswith("\n"):
             source = Path(folder, f"geometry{suffix}")
             if suffix == ".geo":
-                source = _mirror(path.resolve().parent, Path(folder, "mirror"), text) / f"{Path(folder).name}.geo"
+                source = (
+                    _mirror(path.resolve().parent, Path(folder, "mirror"), text) / f"{Path(folder).name}.geo"
+                )
             source.write_text(text + "\n", encoding="utf-8")
         raw = _call_gmsh(path, source, request)
     tolerance = 1e-11 * np.ptp(raw.points, axis=0).max() if len(raw.points) else 0

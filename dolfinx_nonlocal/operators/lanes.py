@@ -23,7 +23,7 @@ class _LanesType(types.Type):
         super().__init__(name="Lanes")
 
 
-_lanes = _LanesType()
+LANES = _LanesType()
 
 
 @register_model(_LanesType)
@@ -32,23 +32,74 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _lanes:
-        return value
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(ir.Constant(_VECTOR, None), scalar, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+class Emitter:
+    """Writes LLVM instructions on lanes."""
 
+    zero = ir.Constant(_VECTOR, None)
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    def __init__(self, context: Any, builder: Any) -> None:
+        self.context, self.builder = context, builder
+
+    def data(self, kind: Any, array: Any) -> Any:
+        """The pointer to a contiguous array's entries."""
+        return self.context.make_array(kind)(self.context, self.builder, array).data
+
+    def item(self, data: Any, index: int) -> Any:
+        """One entry."""
+        return self.builder.load(self.builder.gep(data, [_INDEX(index)]))
+
+    def address(self, data: Any, index: Any) -> Any:
+        """The pointer to eight doubles."""
+        entry = self.builder.gep(data, [_INDEX(index) if isinstance(index, int) else index])
+        return self.builder.bitcast(entry, _VECTOR.as_pointer())
+
+    def load(self, data: Any, index: Any) -> Any:
+        """Eight doubles."""
+        return self.builder.load(self.address(data, index), align=8)
+
+    def call(self, name: str, result: Any, *arguments: Any) -> Any:
+        """One of LLVM's own functions."""
+        kind = ir.FunctionType(result, [argument.type for argument in arguments])
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
+
+    def prefetch(self, data: Any, index: int) -> None:
+        """Start to read an entry into the nearest cache."""
+        self.call("llvm.prefetch.p0", ir.VoidType(), self.address(data, index), *map(_INDEX, (0, 3, 1)))
+
+    def spread(self, value: Any, kind: Any = types.float64) -> Any:
+        """A number in every lane. Lanes stay as they are."""
+        if kind == LANES:
+            return value
+        first = self.builder.insert_element(
+            self.zero, self.context.cast(self.builder, value, kind, types.float64), _INDEX(0)
+        )
+        return self.builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+
+    def keep(self, bits: Any, value: Any) -> Any:
+        """The lanes whose bit is set, and zero in the others."""
+        return self.builder.select(
+            self.builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDTH)), value, self.zero
+        )
+
+    def compute(self, instruction: str, a: Any, b: Any) -> Any:
+        """Arithmetic that may fuse into a multiply-add."""
+        return getattr(self.builder, instruction)(a, b, flags=("contract", "nsz"))
+
+    def combine(self, terms: list[tuple[int, Any]]) -> Any:
+        """A sum with whole coefficients. LLVM drops the factors of one."""
+        total = self.zero
+        for factor, value in sorted(terms, key=lambda term: term[0] != 1):
+            if factor:
+                total = self.compute(
+                    "fadd", total, self.compute("fmul", ir.Constant(_VECTOR, [float(factor)] * WIDTH), value)
+                )
+        return total
 
 
 @intrinsic
 def zeros(typing: Any) -> Any:
     """Zero in every lane."""
-    return _lanes(), lambda context, builder, signature, arguments: ir.Constant(_VECTOR, None)
+    return LANES(), lambda context, builder, signature, arguments: Emitter.zero
 
 
 @intrinsic
@@ -56,9 +107,10 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """Eight doubles of a contiguous array, from a flat index."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        emit = Emitter(context, builder)
+        return emit.load(emit.data(array, arguments[0]), arguments[1])
 
-    return _lanes(array, types.intp), build
+    return LANES(array, types.intp), build
 
 
 @intrinsic
@@ -66,9 +118,10 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write eight doubles to a contiguous array, at a flat index."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        emit = Emitter(context, builder)
+        builder.store(arguments[2], emit.address(emit.data(array, arguments[0]), arguments[1]), align=8)
 
-    return types.void(array, types.intp, _lanes), build
+    return types.void(array, types.intp, LANES), build
 
 
 @intrinsic
@@ -76,12 +129,10 @@ def keep(typing: Any, bits: Any, value: Any) -> Any:
     """The lanes whose bit is set, and zero in the others, even if those held NaN."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), WIDTH))
-        return builder.select(
-            flags, _spread(context, builder, arguments[1], value), ir.Constant(_VECTOR, None)
-        )
+        emit = Emitter(context, builder)
+        return emit.keep(arguments[0], emit.spread(arguments[1], value))
 
-    return _lanes(types.uint8, value), build
+    return LANES(types.uint8, value), build
 
 
 @intrinsic
@@ -89,25 +140,22 @@ def sqrt(typing: Any, value: Any) -> Any:
     """The square root of each lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
-        )
-        return builder.call(function, arguments)
+        return Emitter(context, builder).call(f"llvm.sqrt.v{WIDTH}f64", _VECTOR, *arguments)
 
-    return _lanes(_lanes), build
+    return LANES(LANES), build
 
 
 def _define(instruction: str, *functions: Callable[..., Any]) -> None:
     @intrinsic
     def compute(typing: Any, left: Any, right: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            a, b = (_spread(context, builder, *pair) for pair in zip(arguments, signature.args, strict=True))
-            return getattr(builder, instruction)(a, b, flags=("contract",))
+            emit = Emitter(context, builder)
+            return emit.compute(instruction, *map(emit.spread, arguments, signature.args))
 
-        return _lanes(left, right), build
+        return LANES(left, right), build
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # Numba matches the two signatures.
-        return (lambda left, right: compute(left, right)) if _lanes in (left, right) else None
+        return (lambda left, right: compute(left, right)) if LANES in (left, right) else None
 
     for function in functions:
         overload(function, jit_options={"forceinline": True})(choose)

@@ -6,10 +6,10 @@ With ``e = ξ·(u(y) - u(x))`` and the bond's shear modulus μ̄, a particle sto
 
 In one material ``q = √μ θ``, which is the usual model. Across materials, the weight √μ̄ lets the
 Cauchy-Schwarz inequality bound the first term by the second, so the energy is never negative,
-although β is negative for small ν.
+although β is negative for small ν. μ̄ is the harmonic mean of μ at the two ends.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -17,11 +17,20 @@ import scipy.sparse
 from dolfinx_nonlocal.operators.base import Modulus, Operator, harmonic_mean, write_run
 from dolfinx_nonlocal.operators.lanes import WIDTH, keep, load, sqrt, store, zeros
 from dolfinx_nonlocal.operators.layout import Table, find_neighbours
+from dolfinx_nonlocal.operators.unrolled import Unrolled, push_sums, stretch_sums
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.jit import inline, kernel
 
-# The columns of the table of bond terms: ξ, then w ξ, then the shear stiffness.
-_XI, _W_XI, _SHEAR, _W = 0, 3, 6, 7
+_Triple = tuple[Any, Any, Any]
+
+
+class _Bonds(NamedTuple):
+    masks: Array
+    xi: Array
+    weights: Array  #: For each bond, w and the shear stiffness.
+    mu: Modulus
+    beta: Modulus
+    looped: Array  #: For each chunk, whether the unrolled sums cannot serve it.
 
 
 class LPSOperator(Operator):
@@ -35,189 +44,185 @@ class LPSOperator(Operator):
 
     def _prepare(self) -> None:
         stencil, (lam, mu) = self.layout.stencil, self.moduli
-        xi, w = stencil.offsets, stencil.weights / self.spacing
+        xi, w = stencil.offsets.astype(np.float64), stencil.weights / self.spacing
         shear = 2 * (stencil.dim + 2) * w / self.spacing / (xi**2).sum(axis=1)
-        self._terms = np.column_stack([xi, w[:, None] * xi, shear, w])
-        self._mu, self._beta = self._in_slots(mu), self._in_slots((lam - mu) / mu)
+        modulus, beta = self._in_slots(mu), self._in_slots((lam - mu) / mu)
+        self._unrolled = Unrolled(stencil)
+        self._bonds = _Bonds(
+            self.masks,
+            xi,
+            np.column_stack([w, shear]),
+            modulus,
+            beta,
+            modulus.mixed | self._unrolled.is_empty,
+        )
         self._pressure = np.zeros(len(self.layout.index))
 
     def _apply(self, out: Array) -> None:
-        shared = self.layout.table, self.masks, self._terms, self._mu
-        _stretch(*shared, self._beta, self._field, self._pressure, self._buffer, out)
+        arguments = (
+            self.layout.table,
+            self._bonds,
+            self._unrolled,
+            self._field,
+            self._pressure,
+            self._buffer,
+            out,
+        )
+        _stretch(*arguments)
         self.layout.halo.forward(self._pressure)
-        _push(*shared, self._field, self._pressure, self._buffer, out)
+        _push(*arguments)
 
     def diagonal(self) -> Array:
         """The stiffness of each particle along each axis."""
         out = np.empty((self.layout.size, self.components))
-        _stiffness(
-            self.layout.table, self.masks, self._terms, self._mu, self._beta, self._buffer, out.reshape(-1)
-        )
+        _stiffness(self.layout.table, self._bonds, self._buffer, out.reshape(-1))
         return out
 
     def matrix(self) -> Any:
         """The two terms of the energy, each as a product of sparse matrices."""
         layout, dim, diagonal = self.layout, self.components, scipy.sparse.diags_array
-        difference, particle, bond, mu = self._bond_list(self._mu)
-        blocks = difference.data[:, None] * np.repeat(self._terms[bond, :dim], 2, axis=0)
+        difference, particle, bond, mu = self._bond_list(self._bonds.mu)
+        w, shear = self._bonds.weights[bond].T
+        blocks = difference.data[:, None] * np.repeat(self._bonds.xi[bond, :dim], 2, axis=0)
         stretch = scipy.sparse.bsr_array(
             (blocks[:, None, :], difference.indices, difference.indptr),
             shape=(len(bond), difference.shape[1] * dim),
         ).tocsr()
         gather = scipy.sparse.csr_array(
-            (self._terms[bond, _W] * np.sqrt(mu), (particle, np.arange(len(bond)))),
+            (w * np.sqrt(mu), (particle, np.arange(len(bond)))),
             shape=(layout.size, len(bond)),
         )
         q = gather @ stretch
-        beta = diagonal(self._beta.values[layout.slots * self._beta.step])
-        return q.T.tocsr() @ (beta @ q) + stretch.T.tocsr() @ (
-            diagonal(mu * self._terms[bond, _SHEAR] / 2) @ stretch
-        )
+        beta = diagonal(self._bonds.beta.values[layout.slots * self._bonds.beta.step])
+        return q.T.tocsr() @ (beta @ q) + stretch.T.tocsr() @ (diagonal(mu * shear / 2) @ stretch)
 
 
 @inline
-def _extension(terms: Array, bond: int, u: tuple[Array, ...], slot: int, own: tuple[Any, Any, Any]) -> Any:
-    total = terms[bond, _XI] * (load(u[0], slot) - own[0]) + terms[bond, _XI + 1] * (
-        load(u[1], slot) - own[1]
-    )
-    if len(u) == 3:
-        total += terms[bond, _XI + 2] * (load(u[-1], slot) - own[2])
-    return total
+def _subtract(force: _Triple, xi: Array, bond: int, size: Any) -> _Triple:
+    return force[0] - xi[bond, 0] * size, force[1] - xi[bond, 1] * size, force[2] - xi[bond, 2] * size
 
 
 @inline
-def _subtract(
-    force: tuple[Any, Any, Any], terms: Array, bond: int, column: int, size: Any
-) -> tuple[Any, Any, Any]:
-    return (
-        force[0] - terms[bond, column] * size,
-        force[1] - terms[bond, column + 1] * size,
-        force[2] - terms[bond, column + 2] * size,
-    )
-
-
-@inline
-def _store_force(buffer: Array, along: int, force: tuple[Any, Any, Any], scale: Any, dim: int) -> None:
+def _store_force(buffer: Array, along: int, force: _Triple, scale: Any, dim: int) -> None:
     store(buffer, along, scale * force[0])
     store(buffer, along + buffer.shape[1], scale * force[1])
     if dim == 3:
         store(buffer, along + 2 * buffer.shape[1], scale * force[2])
 
 
+@inline
+def _bond_root(bonds: _Bonds, chunk: int, bond: int, own: Any, other: int) -> Any:
+    """The square root of a bond's shear modulus, given that at its own end, or zero for no bond."""
+    root = sqrt(harmonic_mean(own * own, load(bonds.mu.values, other))) if bonds.mu.mixed[chunk] else own
+    return keep(bonds.masks[chunk, bond], root)
+
+
 @kernel
 def _stretch(
     table: Table,
-    masks: Array,
-    terms: Array,
-    mu: Modulus,
-    beta: Modulus,
+    bonds: _Bonds,
+    unrolled: Unrolled,
     u: tuple[Array, ...],
     pressure: Array,
     buffer: Array,
     out: Array,
 ) -> None:
     """The first pass: the shear forces, and ``β q``."""
-    neighbours = np.empty(len(terms), dtype=np.int64)
+    neighbours, xi, weights = np.empty(len(bonds.xi), dtype=np.int64), bonds.xi, bonds.weights
     for run in range(len(table.slot)):
-        find_neighbours(table, run, neighbours)
+        known = False
         for chunk in range(table.chunk[run], table.chunk[run + 1]):
             along = (chunk - table.chunk[run]) * WIDTH
             slot = table.slot[run] + along
             own = load(u[0], slot), load(u[1], slot), load(u[-1], slot)
-            own_mu, q, force = load(mu.values, slot * mu.step), zeros(), (zeros(), zeros(), zeros())
-            if mu.mixed[chunk]:
-                for bond in range(len(terms)):
+            root = sqrt(load(bonds.mu.values, slot * bonds.mu.step))
+            if bonds.looped[chunk]:
+                if not known:
+                    find_neighbours(table, run, neighbours)
+                known, q, force = True, zeros(), (zeros(), zeros(), zeros())
+                for bond in range(len(xi)):
                     other = neighbours[bond] + along
-                    root = keep(masks[chunk, bond], sqrt(harmonic_mean(own_mu, load(mu.values, other))))
-                    e = root * _extension(terms, bond, u, other, own)
-                    q += terms[bond, _W] * e
-                    force = _subtract(force, terms, bond, _XI, terms[bond, _SHEAR] * root * e)
+                    e = xi[bond, 0] * (load(u[0], other) - own[0]) + xi[bond, 1] * (
+                        load(u[1], other) - own[1]
+                    )
+                    if len(u) == 3:
+                        e += xi[bond, 2] * (load(u[-1], other) - own[2])
+                    shared = _bond_root(bonds, chunk, bond, root, other)
+                    e *= shared
+                    q += weights[bond, 0] * e
+                    force = _subtract(force, xi, bond, weights[bond, 1] * shared * e)
                 _store_force(buffer, along, force, 1.0, len(u))
             else:
-                for pair in range(len(terms) // 2):
-                    bond = 2 * pair
-                    ahead = keep(
-                        masks[chunk, bond], _extension(terms, bond, u, neighbours[bond] + along, own)
-                    )
-                    behind = keep(
-                        masks[chunk, bond + 1], _extension(terms, bond, u, neighbours[bond + 1] + along, own)
-                    )
-                    q += terms[bond, _W] * (ahead - behind)
-                    force = _subtract(force, terms, bond, _XI, terms[bond, _SHEAR] * (ahead + behind))
-                q *= sqrt(own_mu)
-                _store_force(buffer, along, force, own_mu, len(u))
+                sums = stretch_sums(unrolled, bonds.masks[chunk], table.beside[run], along, weights, u, own)
+                q = root * sums[0]
+                _store_force(buffer, along, sums[1:], root * root, len(u))
             # Lanes past the run's end land on slots that a later run or the halo fills in.
-            store(pressure, slot, load(beta.values, slot * beta.step) * q)
+            store(pressure, slot, load(bonds.beta.values, slot * bonds.beta.step) * q)
         write_run(table, run, buffer, out, len(u), False)
 
 
 @kernel
 def _push(
     table: Table,
-    masks: Array,
-    terms: Array,
-    mu: Modulus,
+    bonds: _Bonds,
+    unrolled: Unrolled,
     u: tuple[Array, ...],
     pressure: Array,
     buffer: Array,
     out: Array,
 ) -> None:
     """The second pass: add the forces of the dilatation. ``u`` only fixes the dimension."""
-    neighbours = np.empty(len(terms), dtype=np.int64)
+    neighbours, xi, weights = np.empty(len(bonds.xi), dtype=np.int64), bonds.xi, bonds.weights
     for run in range(len(table.slot)):
-        find_neighbours(table, run, neighbours)
+        known = False
         for chunk in range(table.chunk[run], table.chunk[run + 1]):
             along = (chunk - table.chunk[run]) * WIDTH
             slot = table.slot[run] + along
-            own, own_mu, force = (
-                load(pressure, slot),
-                load(mu.values, slot * mu.step),
-                (zeros(), zeros(), zeros()),
-            )
-            if mu.mixed[chunk]:
-                for bond in range(len(terms)):
+            own, root = load(pressure, slot), sqrt(load(bonds.mu.values, slot * bonds.mu.step))
+            if bonds.looped[chunk]:
+                if not known:
+                    find_neighbours(table, run, neighbours)
+                known, force = True, (zeros(), zeros(), zeros())
+                for bond in range(len(xi)):
                     other = neighbours[bond] + along
-                    size = sqrt(harmonic_mean(own_mu, load(mu.values, other))) * (own + load(pressure, other))
-                    force = _subtract(force, terms, bond, _W_XI, keep(masks[chunk, bond], size))
+                    size = _bond_root(bonds, chunk, bond, root, other) * (own + load(pressure, other))
+                    force = _subtract(force, xi, bond, weights[bond, 0] * size)
                 _store_force(buffer, along, force, 1.0, len(u))
             else:
-                for pair in range(len(terms) // 2):
-                    bond = 2 * pair
-                    ahead = keep(masks[chunk, bond], own + load(pressure, neighbours[bond] + along))
-                    behind = keep(masks[chunk, bond + 1], own + load(pressure, neighbours[bond + 1] + along))
-                    force = _subtract(force, terms, bond, _W_XI, ahead - behind)
-                _store_force(buffer, along, force, sqrt(own_mu), len(u))
+                force = push_sums(
+                    unrolled, bonds.masks[chunk], table.beside[run], along, weights, pressure, own
+                )
+                _store_force(buffer, along, force, root, len(u))
         write_run(table, run, buffer, out, len(u), True)
 
 
 @kernel
-def _stiffness(
-    table: Table, masks: Array, terms: Array, mu: Modulus, beta: Modulus, buffer: Array, out: Array
-) -> None:
-    neighbours = np.empty(len(terms), dtype=np.int64)
+def _stiffness(table: Table, bonds: _Bonds, buffer: Array, out: Array) -> None:
+    neighbours, xi, beta = np.empty(len(bonds.xi), dtype=np.int64), bonds.xi, bonds.beta
     for run in range(len(table.slot)):
         find_neighbours(table, run, neighbours)
         for chunk in range(table.chunk[run], table.chunk[run + 1]):
             along = (chunk - table.chunk[run]) * WIDTH
             slot = table.slot[run] + along
-            own_mu = load(mu.values, slot * mu.step)
-            own_root = sqrt(own_mu)
-            for axis in range(len(buffer)):
-                slope, total = zeros(), zeros()
-                for bond in range(len(terms)):
-                    other, root = neighbours[bond] + along, own_root
-                    if mu.mixed[chunk]:
-                        root = sqrt(harmonic_mean(own_mu, load(mu.values, other)))
-                    root = keep(masks[chunk, bond], root)
-                    share = terms[bond, _W_XI + axis] * root
-                    slope += share
-                    total += (
-                        terms[bond, _SHEAR] * terms[bond, _XI + axis] ** 2 * root * root
-                        + load(beta.values, other * beta.step) * share * share
-                    )
-                store(
-                    buffer,
-                    along + axis * buffer.shape[1],
-                    total + load(beta.values, slot * beta.step) * slope * slope,
+            root = sqrt(load(bonds.mu.values, slot * bonds.mu.step))
+            slope = x, y, z = zeros(), zeros(), zeros()
+            for bond in range(len(xi)):
+                other, w = neighbours[bond] + along, bonds.weights[bond, 0]
+                shared = _bond_root(bonds, chunk, bond, root, other)
+                slope = _subtract(slope, xi, bond, w * shared)
+                size = (
+                    (bonds.weights[bond, 1] + w * w * load(beta.values, other * beta.step)) * shared * shared
                 )
+                x, y, z = (
+                    x + xi[bond, 0] ** 2 * size,
+                    y + xi[bond, 1] ** 2 * size,
+                    z + xi[bond, 2] ** 2 * size,
+                )
+            own = load(beta.values, slot * beta.step)
+            total = (
+                x + own * slope[0] * slope[0],
+                y + own * slope[1] * slope[1],
+                z + own * slope[2] * slope[2],
+            )
+            _store_force(buffer, along, total, 1.0, len(buffer))
         write_run(table, run, buffer, out, len(buffer), False)

@@ -1,0 +1,274 @@
+"""Runs the benchmarks, each in a fresh process on one thread a rank, and prints Markdown tables.
+
+python benchmarks/run.py [GROUP ...]
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+OUTPUT = Path("output")
+# Forcing OpenBLAS to an older processor would lower the arithmetic limit, and flatter us.
+ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS")} | {
+    "OMP_NUM_THREADS": "1"
+}
+CASES = {
+    "Poisson 2D": ("poisson", 2, 1000, 12, 6),
+    "LPS 2D": ("lps", 2, 400, 25, 12),
+    "Poisson 3D": ("poisson", 3, 64, 30, 15),
+    "LPS 3D": ("lps", 3, 36, 100, 50),
+}
+Rows = Iterator[list[str]]
+
+
+def launch(*arguments: Any, ranks: int = 1, **environment: str) -> str:
+    """The output of a Python process."""
+    command = (["mpirun", "-n", str(ranks)] if ranks > 1 else []) + [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, env=ENVIRONMENT | environment, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout
+
+
+def measure(name: str, *arguments: Any, ranks: int = 1) -> dict[str, Any]:
+    """One function of measure.py."""
+    return json.loads(launch(HERE / "measure.py", name, *map(json.dumps, arguments), ranks=ranks))
+
+
+def job(
+    model: str, shape: str, particles: float, ranks: int = 1, repeats: int = 2, **options: Any
+) -> dict[str, Any]:
+    """A whole job."""
+    return measure("job", model, shape, particles, options, repeats, ranks=ranks)
+
+
+def judge(value: float, least: float | None = None, most: float | None = None, unit: str = "×") -> str:
+    """A figure, with its target and whether it was missed."""
+    missed = value < least if least is not None else value > most
+    return f"{value:.3g}{unit} ({'≥' if least else '≤'} {least or most:g}{', **missed**' * missed})"
+
+
+def baseline() -> Rows:
+    """Against assembly and multigrid."""
+    yield [
+        "case",
+        "particles",
+        "baseline",
+        "set-up + solve",
+        "ratio",
+        "whole job",
+        "ratio",
+        "iterations",
+        "difference",
+    ]
+    results = {name: measure("against_baseline", *case[:3]) for name, case in CASES.items()}
+    for (name, r), (*_, core, whole) in zip(results.items(), CASES.values(), strict=True):
+        yield [
+            name,
+            f"{r['particles']:,}",
+            f"{r['baseline']:.1f} s",
+            f"{r['core']:.2f} s",
+            judge(r["baseline"] / r["core"], core),
+            f"{r['whole']:.2f} s",
+            judge(r["baseline"] / r["whole"], whole),
+            str(r["iterations"]),
+            f"{r['difference']:.0e}",
+        ]
+    plot(results)
+
+
+def plot(results: dict[str, dict[str, Any]]) -> None:
+    """The times of `baseline`, as bars."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 3.4), layout="constrained")
+    axes = figure.subplots()
+    for shift, key, label, colour in (
+        (-0.2, "baseline", "SciPy assembly, CG and GAMG", "#9aa3ad"),
+        (0.2, "whole", "dolfinx_nonlocal, whole job", "#2166ac"),
+    ):
+        bars = axes.barh(
+            [i + shift for i in range(len(results))],
+            [r[key] for r in results.values()],
+            0.38,
+            label=label,
+            color=colour,
+        )
+        axes.bar_label(bars, fmt="%.2g s", padding=3)
+    axes.set_yticks(range(len(results)), [f"{name}\n{r['particles']:,}" for name, r in results.items()])
+    axes.set(xlabel="seconds on one core", xmargin=0.1)
+    axes.invert_yaxis()
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    OUTPUT.mkdir(exist_ok=True)
+    figure.savefig(OUTPUT / "performance.png", dpi=110)
+
+
+def operator() -> Rows:
+    """One application of the LPS operator to 125,000 particles in 3D."""
+    r = measure("operator")
+    rate = r["bonds"] / r["uniform"]
+    yield ["what", "measured", "ratio"]
+    yield ["ours", f"{rate / 1e9:.2f} × 10⁹ bonds/s", ""]
+    yield ["LAMMPS `peri/lps`", f"{r['lammps'] / 1e9:.3f} × 10⁹ bonds/s", judge(rate / r["lammps"], 40)]
+    yield [
+        f"arithmetic limit ({r['blas']} `dgemm`)",
+        f"{r['limit'] / 1e9:.2f} × 10⁹ bonds/s",
+        judge(rate / r["limit"], 0.5, unit=""),
+    ]
+    for name, key, most in (
+        ("with a crack", "crack", 1.3),
+        ("with an inclusion", "materials", 2.5),
+        ("with a graded modulus", "graded", None),
+    ):
+        ratio = r[key] / r["uniform"]
+        yield [name, f"{1e3 * r[key]:.1f} ms", judge(ratio, most=most) if most else f"{ratio:.2g}×"]
+
+
+def transfer() -> Rows:
+    """Placing 300,000 particles and evaluating a P2 function on them."""
+    yield ["cells", "DOLFINx", "ours", "ratio"]
+    for dim in (2, 3):
+        for curved in (False, True):
+            r = measure("transfer", dim, curved)
+            each = (f"{1e6 * r[key] / r['particles']:.2g} µs a point" for key in ("dolfinx", "ours"))
+            yield [
+                f"{dim}D, {'curved' if curved else 'straight'}",
+                *each,
+                judge(r["dolfinx"] / r["ours"], 10),
+            ]
+
+
+def scaling() -> Rows:
+    """Ten times the particles, for LPS."""
+    yield ["body", "particles", "whole job", "time", "memory", "iterations", "bytes a particle", "peak"]
+    for shape, particles in (("square", 4e5), ("ring", 4e5), ("cube", 1e6)):
+        small, large = (
+            job("lps", shape, particles),
+            job("lps", shape, 10 * particles, repeats=int(shape != "cube")),
+        )
+        ratios = (
+            judge(large[key] / small[key], most=most)
+            for key, most in (("seconds", 13), ("memory", 11), ("iterations", 1.3))
+        )
+        each, peak = large["memory"] / large["particles"], large["peak"] / 1e9
+        limits = (
+            [judge(each, most=600, unit=""), judge(peak, most=8, unit=" GB")]
+            if shape == "cube"
+            else [f"{each:.0f}", f"{peak:.2g} GB"]
+        )
+        yield [shape, f"{large['particles']:,}", f"{large['seconds']:.1f} s", *ratios, *limits]
+
+
+def ranks() -> Rows:
+    """Two ranks against one, for the whole job."""
+    yield ["case", "particles", "one rank", "two ranks", "ratio"]
+    for name, model, shape, particles in (
+        ("Poisson 2D", "poisson", "square", 4e6),
+        ("LPS 2D", "lps", "square", 1e6),
+        ("LPS 3D", "lps", "cube", 1e6),
+    ):
+        one, two = (job(model, shape, particles, ranks=n, repeats=3) for n in (1, 2))
+        if abs(two["correction"] / one["correction"] - 1) > 1e-5:
+            raise SystemExit("One rank and two give different corrections.")
+        yield [
+            name,
+            f"{one['particles']:,}",
+            f"{one['seconds']:.2f} s",
+            f"{two['seconds']:.2f} s",
+            judge(one["seconds"] / two["seconds"], 1.6),
+        ]
+
+
+def hard() -> Rows:
+    """Iterations and time in harder cases."""
+    yield ["case", "particles", "iterations", "whole job", "of which the local solve", "peak"]
+    cases = {
+        "Poisson, square": (None, "poisson", "square", 1e6, {}),
+        "LPS, square": (30, "lps", "square", 1e6, {}),
+        "LPS, cube": (30, "lps", "cube", 1e6, {}),
+        "LPS, cracked plate with free edges": (60, "lps", "plate", 1e6, {}),
+        "LPS, cracked 20 × 1 beam": (None, "lps", "beam", 1e6, {}),
+        "LPS, square, ν = 0.49": (None, "lps", "square", 1e6, {"nu": 0.49}),
+        "LPS, cube, δ/h = 6": (None, "lps", "cube", 1e6, {"ratio": 6.0}),
+        "Poisson, mesh of 10⁶ cells": (None, "poisson", "fine", 1e6, {}),
+    }
+    for name, (most, *arguments, options) in cases.items():
+        r = job(*arguments, repeats=1, **options)
+        iterations = judge(r["iterations"], most=most, unit="") if most else str(r["iterations"])
+        yield [
+            name,
+            f"{r['particles']:,}",
+            iterations,
+            f"{r['seconds']:.1f} s",
+            f"{r['timings']['local']:.2f} s",
+            f"{r['peak'] / 1e9:.2f} GB",
+        ]
+
+
+def start() -> Rows:
+    """The case of ``dolfinx-nonlocal init``, with its mesh, result file and picture."""
+
+    def seconds(*arguments: Any, **environment: str) -> float:
+        begin = time.perf_counter()
+        launch(*arguments, **environment)
+        return time.perf_counter() - begin
+
+    with tempfile.TemporaryDirectory() as folder:
+        launch("-m", "dolfinx_nonlocal", "init", folder)
+        caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "XDG_CACHE_HOME": f"{folder}/cache"}
+        first, *later = (
+            seconds("-m", "dolfinx_nonlocal", "run", f"{folder}/case.toml", **caches) for _ in range(4)
+        )
+    bare = min(seconds("-c", "import mpi4py.MPI, dolfinx") for _ in range(3))
+    yield ["import of DOLFINx", "first run, with compilation", "later runs", "more than the import"]
+    yield [
+        f"{bare:.1f} s",
+        f"{first:.0f} s",
+        f"{min(later):.1f} s",
+        judge(min(later) - bare, most=3, unit=" s"),
+    ]
+
+
+def halo() -> Rows:
+    """LPS on a cube of 2 million particles, on more ranks than cores. Figures are the largest rank's."""
+    yield [
+        "ranks",
+        "own particles",
+        "ghosts",
+        "neighbours",
+        "messages an application",
+        "memory above the import",
+        "iterations",
+    ]
+    for size in (2, 8, 16):
+        r = job("lps", "cube", 2e6, ranks=size, repeats=0)
+        # Three components of u and one of the dilatation go to each neighbour.
+        yield [
+            str(size),
+            f"{r['particles'] // size:,}",
+            f"{r['ghosts']:,}",
+            str(r["neighbours"]),
+            str(4 * r["neighbours"]),
+            f"{r['memory'] / 1e6:.0f} MB",
+            str(r["iterations"]),
+        ]
+
+
+if __name__ == "__main__":
+    groups = {
+        group.__name__: group for group in (baseline, operator, transfer, scaling, ranks, hard, start, halo)
+    }
+    if unknown := set(sys.argv[1:]) - set(groups):
+        raise SystemExit(f"Unknown group {', '.join(unknown)}. The groups are {', '.join(groups)}.")
+    for warm in (("poisson", "square"), ("lps", "plate"), ("lps", "cube")):  # Compiling takes memory too.
+        job(*warm, 1e4, repeats=0)
+    for group in (groups[name] for name in sys.argv[1:] or groups):
+        print(f"\n{group.__doc__}\n")
+        for number, row in enumerate(group()):
+            print(f"| {' | '.join(row)} |" + (f"\n|{' --- |' * len(row)}" if number == 0 else ""), flush=True)
