@@ -2,7 +2,8 @@
 
 _HOW = (
     "Get DOLFINx 0.11 with real, double-precision PETSc from conda-forge (`conda install -c conda-forge "
-    '"fenics-dolfinx=0.11" mpich "petsc=*=real*" python-gmsh`) or from the official Docker image. On Linux x86-64, '
+    '"fenics-dolfinx=0.11" mpich "petsc=*=real*" python-gmsh`) or from the official '
+    "Docker image. On Linux x86-64, "
     'this package\'s "wheels" extra installs an unofficial build: `pip install ".[wheels]"` in a clone.'
 )
 
@@ -21,7 +22,8 @@ def _check() -> None:
         raise ImportError(f"dolfinx_nonlocal needs DOLFINx 0.11, and this is {dolfinx.__version__}. {_HOW}")
     if (scalar := numpy.dtype(PETSc.ScalarType)) != numpy.float64:
         raise ImportError(
-            f"dolfinx_nonlocal needs real PETSc, and this build uses {scalar}. In the official image, run `source dolfinx-real-mode`. {_HOW}"
+            f"dolfinx_nonlocal needs real PETSc, and this build uses {scalar}. "
+            f"In the official image, run `source dolfinx-real-mode`. {_HOW}"
         )
 
 

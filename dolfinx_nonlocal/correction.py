@@ -81,7 +81,7 @@ class Corrector:
         return correction
 
     def _guard_flux(self, u_local: Array, start: Array, load: Array, correction: Array) -> None:
-        """Finite element error, cut off at a layer's edge, is a net load that a flux layer does not resist."""
+        """Finite element error, cut off at a layer's edge, is a load that a flux layer cannot resist."""
         comm = self._cloud.comm
         distance, scale = norm(comm, start + correction - u_local), variation(comm, u_local)
         if distance <= _SUSPECT_DISTANCE * scale + 1e-10 * norm(comm, u_local):
@@ -93,8 +93,10 @@ class Corrector:
         reference = norm(comm, start + with_values.solve(load, start) - u_local)
         if distance > _SUSPECT_FACTOR * reference:
             warn(
-                f"A flux layer (DtN or NtN) has amplified finite element error: the result is {distance / scale:.1%} from the local solution, "
-                f"against {reference / scale:.2g} with value layers. Use the default strategies DtD and NtD, or refine the mesh, or raise degree."
+                "A flux layer (DtN or NtN) has amplified finite element error: "
+                f"the result is {distance / scale:.1%} from the local solution, "
+                f"against {reference / scale:.2g} with value layers. "
+                "Use the default strategies DtD and NtD, or refine the mesh, or raise degree."
             )
 
     def open_cracks(self, system: System, intact: Array) -> Array:
@@ -116,7 +118,8 @@ class Corrector:
         if excess.max() > 1:
             centre = describe_point(cloud.lattice.to_space(space.centres)[excess.argmax()])
             raise InputError(
-                f"The cracks cut free a piece around {centre}, and the loads on that piece do not balance. Hold it with a Dirichlet condition, or shorten the cracks."
+                f"The cracks cut free a piece around {centre}, and the loads on that piece do not balance. "
+                "Hold it with a Dirichlet condition, or shorten the cracks."
             )
 
     def potential(self, cracks: list[Crack], intact: Array) -> float:

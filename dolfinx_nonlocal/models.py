@@ -16,7 +16,7 @@ from dolfinx_nonlocal.operators.quadrature import Kernel, Stencil, make_stencil
 from dolfinx_nonlocal.support import checks
 from dolfinx_nonlocal.support.arrays import Array
 
-Material = float | Mapping[str | int, float] | fem.Function
+type Material = float | Mapping[str | int, float] | fem.Function
 
 
 class Model(ABC):

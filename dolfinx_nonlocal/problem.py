@@ -20,7 +20,7 @@ from dolfinx_nonlocal.local.degree import choose_degree
 from dolfinx_nonlocal.local.step import LocalSolution, LocalStep
 from dolfinx_nonlocal.models import Model
 from dolfinx_nonlocal.particles.cloud import Cloud
-from dolfinx_nonlocal.particles.cracks import check_cracks, moved_tip, tip_first
+from dolfinx_nonlocal.particles.cracks import check_cracks, find_crack, moved_tip, tip_first
 from dolfinx_nonlocal.particles.limits import DEFAULT_RATIO, check_size, estimate_particles
 from dolfinx_nonlocal.particles.locating import locate
 from dolfinx_nonlocal.progress import Progress
@@ -199,15 +199,8 @@ class NonlocalProblem:
         cloud, cracks = self._setup.cloud, list(self._setup.cracks)
         if cloud.body.dim != 2:
             raise InputError(f"energy_release_rate is for 2D, and the mesh is {cloud.body.dim}D.")
-        matches = [
-            i for i, own in enumerate(cracks)
-            if (np.array_equal(own.points, crack.points) if isinstance(crack, Crack) else crack in (i, i - len(cracks)))
-        ]  # fmt: skip
-        if not matches:
-            raise InputError(
-                f"{crack!r} is not one of the problem's {len(cracks)} cracks. Pass it in cracks."
-            )
-        shorter, longer, distance = moved_tip(tip_first(cracks.pop(matches[0]), tip), cloud.lattice.spacing)
+        points = tip_first(cracks.pop(find_crack(cracks, crack)), tip)
+        shorter, longer, distance = moved_tip(points, cloud.lattice.spacing)
         locate(
             cloud.body,
             cloud.lattice.spacing,
@@ -237,7 +230,8 @@ class NonlocalProblem:
     def __repr__(self) -> str:
         setup = self._setup
         kind = "matrix-free" if self._system.A.getType() == "python" else "assembled"
-        return f"<NonlocalProblem: {setup.model!r}, {setup.cloud.size:,} particles, {len(setup.sides)} conditions, {len(setup.cracks)} cracks, {kind}>"
+        parts = f"{len(setup.sides)} conditions, {len(setup.cracks)} cracks"
+        return f"<NonlocalProblem: {setup.model!r}, {setup.cloud.size:,} particles, {parts}, {kind}>"
 
 
 def _check_origin(origin: npt.ArrayLike | None, dim: int) -> Array:

@@ -11,6 +11,7 @@ from dolfinx import fem
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.groups import describe_where
 from dolfinx_nonlocal.body.script_bc import ScriptBC
+from dolfinx_nonlocal.body.selection import select
 from dolfinx_nonlocal.body.values import Field, describe_value
 from dolfinx_nonlocal.conditions import Condition, Dirichlet, Neumann, Pressure, VolumeConstraint
 from dolfinx_nonlocal.errors import InputError
@@ -66,10 +67,11 @@ def _resolve(
         return Side(condition, script.facets, script.components, Layer.DIRICHLET_VALUES, True, script)
     if not isinstance(condition, Dirichlet | Neumann | Pressure | VolumeConstraint):
         raise InputError(
-            f"bcs holds {condition!r}. It takes Dirichlet, Neumann, Pressure, VolumeConstraint and dolfinx DirichletBC objects; a Crack goes in cracks."
+            f"bcs holds {condition!r}. It takes Dirichlet, Neumann, Pressure, VolumeConstraint and dolfinx "
+            "DirichletBC objects; a Crack goes in cracks."
         )
     name = f"{type(condition).__name__}({describe_where(condition.where)})"
-    facets = body.select(condition.where)
+    facets = select(body, condition.where)
     if isinstance(condition, Pressure):
         if not shape:
             raise InputError(f"{name} needs an elastic model. For Poisson, give the inflow with Neumann.")
@@ -77,7 +79,8 @@ def _resolve(
     if isinstance(condition, Dirichlet) and condition.component is not None:
         if condition.component not in components:
             raise InputError(
-                f"{name} has component={condition.component}, but the solution's last component is {components[-1]}."
+                f"{name} has component={condition.component}, but the solution's last component is "
+                f"{components[-1]}."
             )
         components, shape = [condition.component], ()
     if condition.value is None and need_value:

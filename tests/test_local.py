@@ -115,13 +115,14 @@ def test_too_few_rollers_leave_the_other_direction_free():
 
 def test_multigrid_gives_the_direct_solution():
     arguments = box([1, 1, 1], 4), dnl.LPS(0.2, E=1, nu=0.3), [dnl.Dirichlet(plane(0, 0), 0)]
-    direct, iterative = (
-        dnl.NonlocalProblem(*arguments, source=[0, 0, -1], degree=2, local_petsc_options=options).solve()
-        for options in (None, {"pc_type": "gamg"})
+    direct, *iterative = (
+        dnl.NonlocalProblem(*arguments, source=[0, 0, -1], degree=3, local_petsc_options=options).solve()
+        for options in (None, {"pc_type": "gamg"}, {"ksp_type": "cg", "ksp_max_it": 60})
     )
-    assert np.allclose(
-        gather(direct, direct.u_local), gather(iterative, iterative.u_local), rtol=0, atol=1e-9
-    )
+    for solution in iterative:
+        assert np.allclose(
+            gather(direct, direct.u_local), gather(solution, solution.u_local), rtol=0, atol=1e-9
+        )
     with pytest.raises(dnl.ConvergenceError, match=r"local solve.*DIVERGED_(MAX_IT|ITS)"):
         dnl.NonlocalProblem(
             *arguments, source=[0, 0, -1], degree=2, local_petsc_options={"pc_type": "none", "ksp_max_it": 2}

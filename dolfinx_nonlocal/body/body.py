@@ -2,20 +2,15 @@
 
 import functools
 
+from mpi4py import MPI
+
 import basix
 import dolfinx
 import numpy as np
 from dolfinx.io.gmsh import MeshData
 
 from dolfinx_nonlocal.body.groups import (
-    Group,
-    Selector,
-    Where,
-    check_where,
-    describe_where,
-    find_groups,
     groups_of,
-    selectors,
 )
 from dolfinx_nonlocal.body.polynomials import monomials
 from dolfinx_nonlocal.errors import InputError
@@ -25,7 +20,7 @@ from dolfinx_nonlocal.support.exchange import Halo
 from dolfinx_nonlocal.support.graphs import join_rows, number_components, number_sets
 
 
-def halo_of(index_map: dolfinx.common.IndexMap, comm: object) -> Halo:
+def halo_of(index_map: dolfinx.common.IndexMap, comm: MPI.Comm) -> Halo:
     """The halo of a DOLFINx index map. Collective."""
     owned, owners = index_map.size_local, index_map.owners
     size = owned + index_map.num_ghosts
@@ -35,7 +30,7 @@ def halo_of(index_map: dolfinx.common.IndexMap, comm: object) -> Halo:
 
 
 class Body:
-    """A checked mesh. Construction and the methods that take a group are collective.
+    """A checked mesh. Construction is collective.
 
     Attributes:
         cells: How many cells this rank owns.
@@ -49,13 +44,15 @@ class Body:
         mesh = source.mesh if isinstance(source, MeshData) else source
         if not isinstance(mesh, dolfinx.mesh.Mesh):
             raise InputError(
-                f"mesh must be a MeshData, as read_mesh returns, or a dolfinx Mesh, not {type(mesh).__name__}."
+                "mesh must be a MeshData, as read_mesh returns, or a dolfinx Mesh, not "
+                f"{type(mesh).__name__}."
             )
         topology = mesh.topology
         self.mesh, self.comm, self.dim = mesh, mesh.comm, topology.dim
         if len(mesh.geometry.cmaps) > 1 or topology.cell_name() in ("point", "prism", "pyramid"):
             raise InputError(
-                "The mesh has points, prisms, pyramids or mixed cells. Use one of intervals, triangles, quadrilaterals, tetrahedra and hexahedra."
+                "The mesh has points, prisms, pyramids or mixed cells. "
+                "Use one of intervals, triangles, quadrilaterals, tetrahedra and hexahedra."
             )
         if mesh.geometry.x.dtype != np.float64:
             raise InputError(
@@ -131,13 +128,14 @@ class Body:
             if bad.any():
                 where = describe_point(geometry.x[geometry.dofmaps[0][bad.argmax(), 0], :dim])
                 raise InputError(
-                    f"The mesh has a cell with no volume, or one that is folded, at {where}. Mend or refine the mesh there."
+                    f"The mesh has a cell with no volume, or one that is folded, at {where}. "
+                    "Mend or refine the mesh there."
                 )
         return volumes
 
     @functools.cached_property
     def pieces(self) -> tuple[Array, int]:
-        """The separate piece that each cell, ghosts included, belongs to, and how many there are. Collective."""
+        """The separate piece of each cell, ghosts included, and how many there are. Collective."""
         vertices, index_map = self.entities_of(self.dim, 0), self.mesh.topology.index_map(0)
         sets = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
         join_rows(sets, vertices.copy())
@@ -147,82 +145,10 @@ class Body:
         )
         return numbers[sets[vertices[:, 0]]], int(first[-1])
 
-    def select(self, where: Where) -> Array:
-        """Flags for the boundary facets that a ``where`` names."""
-        return np.any([self._select(selector) for selector in selectors(check_where(where))], axis=0)
-
-    def _select(self, selector: Selector) -> Array:
-        if callable(selector):
-            return self._marked(selector)
-        if selector == "*":
-            return np.ones(len(self.facets), dtype=bool)
-        offered = [group for group in self.groups if group.dim == self.dim - 1] or self.groups
-        # One name may serve several dimensions. The facets are then what was meant.
-        group = min(
-            find_groups(self.groups, selector, "boundary", offered),
-            key=lambda g: (g.dim != self.dim - 1, g.dim),
-        )
-        flags, problem = self.boundary_of(group)
-        if problem:
-            raise InputError(f'The group "{group}" {problem}. A condition needs boundary facets.')
-        return flags
-
-    def boundary_of(self, group: Group) -> tuple[Array, str]:
-        """The boundary facets that a group stands for, and why it cannot be a ``where``, if so."""
-        owned = (
-            group.entities[group.entities < self.mesh.topology.index_map(group.dim).size_local]
-            if len(group.entities)
-            else group.entities
-        )
-        size = total(self.comm, len(owned))
-        if not size:
-            return np.zeros(len(self.facets), dtype=bool), "is empty"
-        if group.dim == self.dim - 1:
-            flags = np.isin(self.facets, group.entities)
-            inside = size - count(self.comm, flags)
-            return (
-                flags,
-                f"is not on the boundary: {inside} of its {size} facets lie inside the body"
-                if inside
-                else "",
-            )
-        if group.dim == self.dim:
-            flags = np.isin(self.facet_cells[:, 0], group.entities)
-            skin = size < self.cell_offsets[-1] and not count(
-                self.comm, ~np.isin(owned, self.facet_cells[:, 0])
-            )
-            return flags, "" if skin else "is not on the boundary: it holds cells of the body"
-        flags = np.isin(self.entities_of(self.dim - 1, group.dim)[self.facets], group.entities).all(axis=1)
-        kind = "points" if group.dim == 0 else "edges"
-        return flags, "" if count(
-            self.comm, flags
-        ) else f"is not on the boundary, or covers no facet of it: it holds only {kind}"
-
     def facet_vertices(self) -> Array:
         """The coordinates of each boundary facet's vertices."""
         local = np.array(basix.topology(self.shape.cell)[self.dim - 1])[self.facet_cells[:, 1]]
         return self.mesh.geometry.x[self.mesh.geometry.dofmaps[0][self.facet_cells[:, :1], local]]
-
-    def _marked(self, marker: Selector) -> Array:
-        assert callable(marker)
-        vertices, name = self.facet_vertices(), describe_where(marker)
-        flags = np.zeros(len(vertices), dtype=bool)
-        with together(self.comm):
-            if len(vertices):
-                x = np.ascontiguousarray(vertices.reshape(-1, 3).T)
-                try:
-                    marked = np.asarray(marker(x))
-                except Exception as error:
-                    raise InputError(f"The marker {name} raised {error!r}.") from error
-                if marked.shape not in ((), x.shape[1:]) or not np.isin(marked, (0, 1)).all():
-                    raise InputError(f"The marker {name} must return one boolean for each column of x.")
-                flags = np.broadcast_to(marked, x.shape[1:]).reshape(vertices.shape[:2]).all(axis=1)
-        if not count(self.comm, flags):
-            low, high = (describe_point(corner[: self.dim]) for corner in self.bounds)
-            raise InputError(
-                f"The marker {name} selects no boundary facet: it must hold at all of a facet's vertices. The body spans {low} to {high}."
-            )
-        return flags
 
 
 def check_flat(bounds: Array, dim: int) -> None:
@@ -232,7 +158,8 @@ def check_flat(bounds: Array, dim: int) -> None:
         needed = "on a line along x" if dim == 1 else "in a plane z = constant"
         kind = "a curve" if dim == 1 else "a curved or tilted shell"
         raise InputError(
-            f"The mesh is {kind}: its cells are {dim}D but do not lie {needed}, and the models have no form for that. "
+            f"The mesh is {kind}: its cells are {dim}D but do not lie {needed}, and the models have no form "
+            "for that. "
             "If it is only the boundary of a body, mesh the inside too, and put that in a physical group."
         )
 

@@ -23,9 +23,11 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "Sqrt": np.sqrt, "Exp": np.exp, "Ln": np.log, "Erf": scipy.special.erf,
     "Sin": np.sin, "Cos": np.cos, "Tan": np.tan, "Sinh": np.sinh, "Cosh": np.cosh, "Tanh": np.tanh,
     "Asin": np.arcsin, "Acos": np.arccos, "Atan": np.arctan, "Atan2": np.arctan2,
-    "BesselJ": scipy.special.jv, "BesselY": scipy.special.yv, "BesselI": scipy.special.iv, "BesselK": scipy.special.kv,
+    "BesselJ": scipy.special.jv, "BesselY": scipy.special.yv,
+    "BesselI": scipy.special.iv, "BesselK": scipy.special.kv,
     "MinValue": np.minimum, "MaxValue": np.maximum, "Conditional": np.where,
-    "LT": operator.lt, "LE": operator.le, "GT": operator.gt, "GE": operator.ge, "EQ": operator.eq, "NE": operator.ne,
+    "LT": operator.lt, "LE": operator.le, "GT": operator.gt, "GE": operator.ge,
+    "EQ": operator.eq, "NE": operator.ne,
     "AndCondition": np.logical_and, "OrCondition": np.logical_or, "NotCondition": np.logical_not,
     "Conj": np.conj, "Real": np.real, "Imag": np.imag,
 }  # fmt: skip

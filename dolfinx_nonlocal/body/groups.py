@@ -101,7 +101,8 @@ def check_where(where: Where) -> Where:
         (isinstance(p, str | numbers.Integral) or callable(p)) and not isinstance(p, bool) for p in parts
     ):
         raise InputError(
-            f'where must be a group\'s name or number, a marker function, "*", or a list of these, not {where!r}.'
+            'where must be a group\'s name or number, a marker function, "*", or a list of these, not '
+            f"{where!r}."
         )
     return where
 

@@ -52,7 +52,8 @@ class Materials:
             cells = cells[cells < body.cells]
             if count(body.comm, np.abs(by_cell[cells] - value) > 0):
                 raise InputError(
-                    f'{name} has two values on the cells that group "{label}" shares with another group. Keep one of them.'
+                    f'{name} has two values on the cells that group "{label}" shares with another group. '
+                    "Keep one of them."
                 )
             by_cell[cells] = value
         if missing := count(body.comm, np.isnan(by_cell)):
@@ -70,9 +71,13 @@ class Materials:
     def _check_range(self, name: str, values: Array) -> None:
         comm, (low, high) = self._body.comm, self._model.limits[name]
         if count(comm, ~((values > low) & (values < high))):
-            found = f"{smallest(comm, values.min(initial=np.inf)):g} to {largest(comm, values.max(initial=-np.inf)):g}"
+            least, most = (
+                smallest(comm, values.min(initial=np.inf)),
+                largest(comm, values.max(initial=-np.inf)),
+            )
             raise InputError(
-                f"{name} must be {describe_range(low, high)} on the whole body, but it ranges from {found}."
+                f"{name} must be {describe_range(low, high)} on the whole body, but it ranges from "
+                f"{least:g} to {most:g}."
             )
 
     def require_unchanged(self) -> None:
@@ -83,7 +88,8 @@ class Materials:
                 changed |= not np.array_equal(ghosted_values(value), self._constants[name].x.array)
             if count(self._body.comm, changed):
                 raise InputError(
-                    f"{name} has changed since the problem was built. Only loads may; build a new NonlocalProblem."
+                    f"{name} has changed since the problem was built. Only loads may; "
+                    "build a new NonlocalProblem."
                 )
 
     def ufl_moduli(self) -> tuple[Any, ...]:

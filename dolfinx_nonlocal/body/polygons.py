@@ -24,7 +24,8 @@ def triangulate(corners: Array) -> Array:
     if spread[2] > 1e-4 * spread[0]:
         gap = np.abs(centred @ axes[2]).max()
         raise InputError(
-            f"A 3D crack must be planar, but a corner is {gap:.3g} off the plane. Split it into several cracks."
+            f"A 3D crack must be planar, but a corner is {gap:.3g} off the plane. "
+            "Split it into several cracks."
         )
     corners = corners - np.outer(centred @ axes[2], axes[2])
     z = centred @ (axes[0] + 1j * axes[1]) / spread[0]
@@ -32,7 +33,7 @@ def triangulate(corners: Array) -> Array:
     sides = (
         _turn(z[:, None], following[:, None], z) * _turn(z[:, None], following[:, None], following) < -1e-24
     )
-    crossed = (sides & sides.T).any()
+    crossed = bool((sides & sides.T).any())
     left = np.arange(len(z)) if _turn(z[0], z, following).sum() > 0 else np.arange(len(z))[::-1]
     triangles = []
     while len(left) > 2 and not crossed:

@@ -30,7 +30,8 @@ class ScriptBC:
         self.components = list(range(components)) if size == components else path[-1:] if size == 1 else []
         if not self.components or self.components[-1] >= components or not space.element.interpolation_ident:
             raise InputError(
-                f"A DirichletBC has {size} components and the solution has {components}. It must be on the solution's Lagrange space V, or on V.sub(i)."
+                f"A DirichletBC has {size} components and the solution has {components}. "
+                "It must be on the solution's Lagrange space V, or on V.sub(i)."
             )
         self._bc, self._body, self._element = bc, body, space.element.basix_element
         self.degree = self._element.degree
@@ -52,7 +53,8 @@ class ScriptBC:
         inner = self._fixed.reshape(-1, self._block).any(axis=1) & (outer == 0)
         if (nodes := count(comm, inner[: self._index_map.size_local])) > body.dim:
             raise InputError(
-                f"A DirichletBC fixes {nodes} nodes that are not on the boundary. It may hold the boundary, or pin a point."
+                f"A DirichletBC fixes {nodes} nodes that are not on the boundary. "
+                "It may hold the boundary, or pin a point."
             )
 
     def _read(self, fixed_only: bool = False) -> Array:

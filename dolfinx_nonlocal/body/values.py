@@ -72,7 +72,8 @@ class Field:
             found = value.ufl_shape
             if any(domain != body.mesh.ufl_domain() for domain in ufl.domain.extract_domains(value)):
                 raise InputError(
-                    f"{name} lives on another mesh. Interpolate it onto the problem's mesh, or give a callable."
+                    f"{name} lives on another mesh. Interpolate it onto the problem's mesh, or give a "
+                    "callable."
                 )
             if value.ufl_free_indices or ufl.algorithms.extract_arguments(value):
                 raise InputError(
@@ -144,7 +145,8 @@ class Field:
                 return array.reshape(1, self.size)
         expected = f"({self.size}, n)" if self.shape else "(n,)"
         raise InputError(
-            f"{self.name} has the wrong shape or type: for n = {size} points it returned {array.dtype} of shape {array.shape}, and must return real numbers of shape {expected}."
+            f"{self.name} has the wrong shape or type: for n = {size} points it returned {array.dtype} of "
+            f"shape {array.shape}, and must return real numbers of shape {expected}."
         )
 
     def require_finite(self, values: Array) -> None:

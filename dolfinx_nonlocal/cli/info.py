@@ -7,6 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_nonlocal.body.body import Body, describe_point
+from dolfinx_nonlocal.body.selection import boundary_of
 from dolfinx_nonlocal.io.mesh_files import read_mesh
 from dolfinx_nonlocal.models import LPS, Poisson
 from dolfinx_nonlocal.particles.limits import DEFAULT_RATIO, estimate_particles, inradius, rounded
@@ -20,17 +21,20 @@ def describe_mesh(comm: MPI.Comm, path: Path) -> str:
     sizes = body.mesh.h(dim, np.arange(body.cells, dtype=np.int32))
     radius = inradius(body)
     lines = [
-        f"{path}: {dim}D, {body.cell_offsets[-1]:,} cells ({topology.cell_name()}, order {body.shape.degree})",
-        f"Size: {' x '.join(f'{span:.6g}' for span in body.extent[:dim])}, from {describe_point(body.bounds[0, :dim])} to {describe_point(body.bounds[1, :dim])}",
+        f"{path}: {dim}D, {body.cell_offsets[-1]:,} cells ({topology.cell_name()}, order "
+        f"{body.shape.degree})",
+        f"Size: {' x '.join(f'{span:.6g}' for span in body.extent[:dim])}, from "
+        f"{describe_point(body.bounds[0, :dim])} to {describe_point(body.bounds[1, :dim])}",
         f"{('Length', 'Area', 'Volume')[dim - 1]}: {body.volume:.6g}; separate pieces: {body.pieces[1]}",
-        f"Cell sizes: {smallest(comm, sizes.min(initial=np.inf)):.3g} to {largest(comm, sizes.max(initial=0.0)):.3g}",
+        f"Cell sizes: {smallest(comm, sizes.min(initial=np.inf)):.3g} to "
+        f"{largest(comm, sizes.max(initial=0.0)):.3g}",
         f"Greatest distance from the boundary: {radius:.3g}",
         "Groups:"
         if body.groups
         else 'Groups: none. Select the boundary with "*", or with a plane such as { x = 0 }.',
     ]
     for group in body.groups:
-        facets, problem = body.boundary_of(group)
+        facets, problem = boundary_of(body, group)
         size = count(comm, group.entities < topology.index_map(group.dim).size_local)
         kind = (
             "cells"
@@ -51,6 +55,7 @@ def describe_mesh(comm: MPI.Comm, path: Path) -> str:
         horizon = rounded(radius / model.layer / (2 if dim == 3 else 4))
         particles = estimate_particles(body, horizon / DEFAULT_RATIO)
         lines.append(
-            f"{model.__name__}: try horizon = {horizon:g} (about {rounded(particles):,.0f} particles); it must be below {radius / model.layer:.3g}"
+            f"{model.__name__}: try horizon = {horizon:g} (about {rounded(particles):,.0f} particles); "
+            f"it must be below {radius / model.layer:.3g}"
         )
     return "\n".join(lines)

@@ -1,7 +1,9 @@
 """The arguments, the exit status and the messages of the command."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import os
 import sys
 import time
@@ -29,7 +31,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="dolfinx-nonlocal",
-        description="Solve nonlocal and peridynamic problems from surface conditions. All commands work under mpirun.",
+        description="Solve nonlocal and peridynamic problems from surface conditions, also under mpirun.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -71,7 +73,8 @@ def _init(comm: MPI.Comm, folder: Path) -> None:
                 with replacing(folder / name) as scratch:
                     scratch.write_bytes((resources.files(__package__) / "template" / name).read_bytes())
             print(
-                f"Wrote {folder / names[0]} and {folder / names[1]}. Next: dolfinx-nonlocal run {folder / names[0]}"
+                f"Wrote {folder / names[0]} and {folder / names[1]}. Next: "
+                f"dolfinx-nonlocal run {folder / names[0]}"
             )
 
 
@@ -106,6 +109,8 @@ def _dispatch(comm: MPI.Comm, words: list[str]) -> None:
 def main(argv: list[str] | None = None) -> int:
     """Run the command. Returns 0, 2 for bad input, or 1 for a failed solve."""
     comm = MPI.COMM_WORLD
+    gc.freeze()  # Sweeping the imported modules again and again would slow a small case by a tenth.
+    atexit.register(gc.freeze)
     try:
         _dispatch(comm, sys.argv[1:] if argv is None else argv)
     except (InputError, ConvergenceError) as error:

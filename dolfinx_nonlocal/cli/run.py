@@ -25,6 +25,7 @@ from dolfinx_nonlocal.io.mesh_files import read_mesh
 from dolfinx_nonlocal.io.output import check_output
 from dolfinx_nonlocal.io.plots import SUFFIXES
 from dolfinx_nonlocal.io.result_files import WRITERS
+from dolfinx_nonlocal.particles.limits import DEFAULT_RATIO
 from dolfinx_nonlocal.particles.locating import check_points, locate
 from dolfinx_nonlocal.problem import NonlocalProblem
 from dolfinx_nonlocal.results.solution import Solution, plotted_field
@@ -85,7 +86,7 @@ def _solve(comm: MPI.Comm, case: Case, progress: bool) -> tuple[dict[str, Any], 
                 selector.fit(body.extent.max())
         probes = check_points(body, case.probes)
         if len(probes):
-            locate(body, case.problem.get("spacing", case.model.horizon / 3.2), probes, "The probe")
+            locate(body, case.problem.get("spacing", case.model.horizon / DEFAULT_RATIO), probes, "The probe")
         solution = NonlocalProblem(mesh, case.model, case.bcs, **case.problem, progress=progress).solve()
         supports = {
             _label(bc.where): bc.where for bc in case.bcs if isinstance(bc, Dirichlet | VolumeConstraint)
@@ -127,7 +128,8 @@ def _summary(report: dict[str, Any], files: list[Path]) -> str:
 
     lines = [
         "",
-        f"Solved {report['particles']:,} particles on {report['ranks']} rank{'s' * (report['ranks'] > 1)} in {report['iterations']} iterations and {sum(report['timings'].values()):.2f} s.",
+        f"Solved {report['particles']:,} particles on {report['ranks']} rank{'s' * (report['ranks'] > 1)} "
+        f"in {report['iterations']} iterations and {sum(report['timings'].values()):.2f} s.",
         f"Largest component of u: {report['max_abs_u']:.6g}",
         *(f"Reaction on {label}: {show(force)}" for label, force in report["reactions"].items()),
     ]

@@ -37,6 +37,7 @@ _SIDES = {
 }
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 _DEEPEST_INCLUDE = 8
+_FLATTEN = "Export it without parts and assemblies."
 
 
 class _Sets:
@@ -118,7 +119,8 @@ def read_abaqus(path: Path) -> RawMesh:
         if keyword == "NODE" and rows:
             if len({len(row) for row in rows}) > 1 or len(rows[0]) > 4:
                 raise InputError(
-                    f'The rows of a *Node section in "{path}" do not all hold a number and its coordinates. Is it truncated, or are there decimal commas?'
+                    f'The rows of a *Node section in "{path}" do not all hold a number and its coordinates. '
+                    "Is it truncated, or are there decimal commas?"
                 )
             table = np.array(
                 [[word.upper().replace("D", "E") for word in row] for row in rows], dtype=np.float64
@@ -130,7 +132,8 @@ def read_abaqus(path: Path) -> RawMesh:
             table = np.array([word for row in rows for word in row], dtype=np.int64)
             if len(table) % (size + 1):
                 raise InputError(
-                    f'An *Element section of "{path}" is truncated: each element needs a number and {size} nodes.'
+                    f'An *Element section of "{path}" is truncated: '
+                    f"each element needs a number and {size} nodes."
                 )
             table = table.reshape(-1, size + 1)
             elements.append(
@@ -156,7 +159,7 @@ def read_abaqus(path: Path) -> RawMesh:
             or (keyword in ("INSTANCE", "SYSTEM") and len(rows) > (keyword == "INSTANCE"))
         ):
             raise InputError(
-                f'"{path}" places or generates its mesh with *{keyword}, which is not supported. Export it without parts and assemblies.'
+                f'"{path}" places or generates its mesh with *{keyword}, which is not supported. {_FLATTEN}'
             )
     if not nodes or not elements:
         raise InputError(
@@ -165,9 +168,7 @@ def read_abaqus(path: Path) -> RawMesh:
     numbers, points = map(np.concatenate, zip(*nodes, strict=True))
     order = np.argsort(numbers)
     if not np.diff(numbers[order]).all():
-        raise InputError(
-            f'"{path}" uses a node number twice, as separate parts do. Export it without parts and assemblies.'
-        )
+        raise InputError(f'"{path}" uses a node number twice, as separate parts do. {_FLATTEN}')
 
     def index(wanted: Array) -> Array:
         found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(order) - 1)]

@@ -51,7 +51,8 @@ def _file(name: str, given: Any) -> str:
     path = values.text(name, given).strip()
     if re.search(r"[\\\x00-\x1f]", path):
         raise InputError(
-            f"{name} = {given!r} has a backslash, or an escape that one made. Write paths with forward slashes."
+            f"{name} = {given!r} has a backslash, or an escape that one made. "
+            "Write paths with forward slashes."
         )
     return path
 
@@ -61,12 +62,13 @@ def _files(name: str, given: Any) -> list[str]:
 
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(["size", "order", "horizon", "spacing", "degree", "max_particles", "plot_scale"], values.number),
+    **dict.fromkeys(["size", "order", "horizon", "spacing", "degree", "max_particles"], values.number),
     **dict.fromkeys(["type", "plane", "strategy", "petsc_options_prefix", "plot_field"], values.text),
     **dict.fromkeys(["conductivity", "E", "nu"], values.material),
     **dict.fromkeys(["value", "source", "local_solution"], values.value),
     **dict.fromkeys(["points", "probes"], values.points),
-    "file": _files, "plot": _file, "parameters": values.numbers, "kernel": values.kernel, "origin": values.point, "plot_limits": lambda name, given: checks.interval(name, values.point(name, given)),
+    "file": _files, "plot": _file, "plot_scale": values.number, "plot_limits": values.interval,
+    "parameters": values.numbers, "kernel": values.kernel, "origin": values.point,
     "assembled": values.flag, "where": values.where, "component": values.component,
 }  # fmt: skip
 
@@ -101,7 +103,8 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
         _apply(document, setting)
     if document.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError(
-            f'"{path}" has format_version = {document["format_version"]!r}, and this release reads {FORMAT_VERSION}. Upgrade dolfinx_nonlocal.'
+            f'"{path}" has format_version = {document["format_version"]!r}, '
+            f"and this release reads {FORMAT_VERSION}. Upgrade dolfinx_nonlocal."
         )
     _check_keys("the case file", document, _TABLES, ["mesh", "model"])
     mesh = _read("[mesh]", document["mesh"], ["file", "size", "order", "parameters"], ["file"])
@@ -176,7 +179,8 @@ def _apply(document: dict[str, Any], setting: str) -> None:
             break
     if not isinstance(target := _only(target), dict):
         raise InputError(
-            f'--set cannot reach "{key}". For a repeated table, give its index from 0, as in dirichlet.0.value=1.'
+            f'--set cannot reach "{key}". For a repeated table, give its index from 0, as in '
+            "dirichlet.0.value=1."
         )
     try:
         target[last] = tomllib.loads(f"value = {given}")["value"]
@@ -192,7 +196,8 @@ def _check_keys(table: str, given: dict[str, Any], allowed: list[str], required:
     for key in given:
         if key not in allowed:
             raise InputError(
-                f'Unknown key "{key}" in {table}.{suggestion(key, allowed, 0.4)} The keys are: {", ".join(allowed)}.'
+                f'Unknown key "{key}" in {table}.{suggestion(key, allowed, 0.4)} The keys are: '
+                f"{', '.join(allowed)}."
             )
     for key in required:
         if key not in given:

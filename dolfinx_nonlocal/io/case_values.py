@@ -64,6 +64,11 @@ def point(name: str, given: Any) -> list[float]:
     return [number(name, entry) for entry in (given if isinstance(given, list) else [given])]
 
 
+def interval(name: str, given: Any) -> tuple[float, float]:
+    """Two numbers in rising order."""
+    return checks.interval(name, point(name, given))
+
+
 def points(name: str, given: Any) -> list[list[float]]:
     """A list of points."""
     if not isinstance(given, list):

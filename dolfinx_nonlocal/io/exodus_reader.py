@@ -21,7 +21,8 @@ from dolfinx_nonlocal.io.text import decode, read_bytes
 from dolfinx_nonlocal.support.arrays import Array, offsets
 
 _SHAPES = {
-    "SPH": "point", "BAR": "interval", "BEA": "interval", "TRU": "interval", "EDG": "interval", "TRI": "triangle",
+    "SPH": "point", "BAR": "interval", "BEA": "interval", "TRU": "interval", "EDG": "interval",
+    "TRI": "triangle",
     "QUA": "quadrilateral", "SHE": "quadrilateral", "TET": "tetrahedron", "HEX": "hexahedron",
 }  # fmt: skip
 # Basix's number for each of Exodus's sides.

@@ -37,8 +37,10 @@ _SHAPES = {
     "Hexahedron": "hexahedron",
 }
 _INSTALL = (
-    "Install it with `pip install gmsh` or `conda install -c conda-forge python-gmsh`. On Debian or Ubuntu, the pip "
-    "package needs `apt-get install libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1`."
+    "Install it with `pip install gmsh` or `conda install -c conda-forge python-gmsh`. "
+    "On Debian or Ubuntu, the pip "
+    "package needs `apt-get install libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 "
+    "libgomp1`."
 )
 
 
@@ -114,15 +116,26 @@ def _bulge(points: Array, block: Block) -> float:
     )
 
 
+def _code(folder: Path, script: str, depth: int = 0) -> str:
+    """A script and those that it includes, without comments and strings."""
+    included = [folder / name for name in re.findall(r'\b(?:Include|Merge)\s*"([^"\n]+\.geo)"', script)]
+    parts = [
+        _code(file.parent, decode(file.read_bytes()), depth + 1)
+        for file in included
+        if depth < 8 and file.is_file()
+    ]
+    return "\n".join([re.sub(r'//.*|/\*[\s\S]*?\*/|"[^"\n]*"', " ", script), *parts])
+
+
 def _check_parameters(path: Path, text: str, parameters: dict[str, float]) -> None:
-    code = re.sub(r'//.*|/\*[\s\S]*?\*/|"[^"\n]*"', " ", text) if path.suffix.lower() == ".geo" else ""
-    declared = set(re.findall(r"(\w+)\s*=(?!=)", code))
+    code = _code(path.parent, text) if parameters and path.suffix.lower() == ".geo" else ""
     for name in parameters:
-        if name not in declared and not re.search(r"\bInclude\b", code):
+        if name not in re.findall(r"\w+", code):
             blocks = " ".join(re.findall(r"DefineConstant\s*\[(.*?)\]\s*;", code, re.DOTALL))
-            listed = ", ".join(re.findall(r"(\w+)\s*=", blocks)) or "none"
+            declared = re.findall(r"(\w+)\s*=", blocks) + re.findall(r"(\w+)\s*=\s*DefineNumber", code)
             raise InputError(
-                f'"{path}" has no parameter "{name}". It declares: {listed}.{suggestion(name, declared)}'
+                f'"{path}" has no parameter "{name}". '
+                f"It declares: {', '.join(declared) or 'none'}.{suggestion(name, declared)}"
             )
 
 
@@ -140,7 +153,8 @@ def _call_gmsh(path: Path, source: Path, request: dict[str, Any]) -> RawMesh:
         process = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
         if not answer.exists():
             raise InputError(
-                f'gmsh stopped with status {process.returncode} while reading "{path}". The file is damaged, or it calls Exit.'
+                f'gmsh stopped with status {process.returncode} while reading "{path}". '
+                "The file is damaged, or it calls Exit."
             )
         result = pickle.loads(answer.read_bytes())
     if "missing" in result:

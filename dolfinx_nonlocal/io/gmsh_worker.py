@@ -63,7 +63,8 @@ def _check_cell_count(gmsh: Any, dim: int, request: dict[str, Any]) -> None:
         cells *= span / request["size"]
     if cells > 1e9:
         raise ValueError(
-            f"size={request['size']:g} would fill its bounding box with {cells:.2g} cells. Is it in the geometry's unit?"
+            f"size={request['size']:g} would fill its bounding box with {cells:.2g} cells. "
+            "Is it in the geometry's unit?"
         )
 
 

@@ -69,7 +69,8 @@ def _read(
         raise InputError(f"parameters must be a dict from name to number, not {parameters!r}.")
     if suffix not in _READERS and suffix not in GEOMETRIES:
         raise InputError(
-            f'"{path}" has no known mesh format. The extension must be one of {", ".join([*_READERS, *GEOMETRIES])}.'
+            f'"{path}" has no known mesh format. '
+            f"The extension must be one of {', '.join([*_READERS, *GEOMETRIES])}."
         )
     if suffix in _READERS and (size is not None or order is not None or parameters):
         raise InputError(
@@ -89,7 +90,8 @@ def _read(
         raise
     except Exception as error:  # The libraries fail in many ways on a damaged file.
         raise InputError(
-            f'Cannot read "{path}" as a {suffix} file; it may be truncated or of another format. The reader said: {error!r}'
+            f'Cannot read "{path}" as a {suffix} file; it may be truncated or of another format. '
+            f"The reader said: {error!r}"
         ) from error
 
 

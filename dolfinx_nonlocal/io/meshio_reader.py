@@ -46,9 +46,7 @@ def vtk_block(shape: str, nodes: Array) -> Block:
         return Block(shape, 1, nodes.astype(np.int64))
     size = len(reference_nodes(shape, order))
     padded = np.pad(nodes.astype(np.int64), ((0, 0), (0, size - nodes.shape[1])), constant_values=-1)
-    return Block(
-        shape, order, padded[:, np.argsort(dolfinx.cpp.io.perm_vtk(dolfinx.mesh.to_type(shape), size))]
-    )
+    return Block(shape, order, padded[:, dolfinx.cpp.io.perm_vtk(dolfinx.mesh.to_type(shape), size)])
 
 
 def read_vtu(path: Path) -> RawMesh:
@@ -134,14 +132,28 @@ def _convert(meshes: list[Any]) -> RawMesh:
     return raw
 
 
+def _set_names(label: str, count: int) -> list[str]:
+    """The sets that meshio joined into an array's name. For points, the glue is itself such a name."""
+    if count < 1 or len(label) > 10**4:
+        return []
+    if len(names := label.split("-")) == count:
+        return names
+    length = (len(label) + count - 1) // count
+    for start in range(len(label)):
+        glue = label[start : start + length]
+        for names in (glue.split(mark) for mark in "-_#"):
+            if len(names) == count and glue.join(names) == label:
+                return names
+    return []
+
+
 def _add_groups(
     raw: RawMesh, label: str, blocks: list[Block], arrays: list[Array], names: dict[tuple[int, int], str]
 ) -> None:
     if label in _NOT_GROUPS or any(a.dtype.kind not in "iu" or a.size != len(a) for a in arrays):
         return
     values = np.unique(np.concatenate(arrays))
-    # meshio stores sets as one array: their names joined by "-", and -1 for no set.
-    sets = label.split("-") if values.min() < 0 or "-" in label else []
+    sets = _set_names(label, int(values.max()) + 1)
     for value in values[values >= 0].tolist() if len(values) <= _MOST_GROUPS else ():
         for dim in sorted({DIMENSIONS[block.shape] for block in blocks}):
             entities = [
@@ -152,7 +164,7 @@ def _add_groups(
             if any(map(len, entities)):
                 name = (
                     sets[value]
-                    if len(sets) == values.max() + 1
+                    if sets and (len(sets) > 1 or values.min() < 0)
                     else names.get((dim, value), f"{label}:{value}")
                 )
                 raw.add_group(name, dim, entities, value)

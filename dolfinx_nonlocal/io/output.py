@@ -43,7 +43,8 @@ def _explained(target: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f'Cannot write "{target}": {error.strerror or error}. Check the folder, its permissions and the free space.'
+            f'Cannot write "{target}": {error.strerror or error}. '
+            "Check the folder, its permissions and the free space."
         ) from error
 
 

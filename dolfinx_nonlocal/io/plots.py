@@ -61,7 +61,7 @@ def save_picture(comm: MPI.Comm, path: object, make: Callable[[], Picture]) -> N
     else:
         field = _tiles(picture, flat, _square(axes, dim) * width), picture.values[flat], np.ones(len(flat))
     layers = _tiles(picture._replace(motion=None), flat, _square(axes, dim) * width)[:, :, axes], kind[flat]
-    parts = comm.gather((*field, *layers))
+    parts = comm.gather((*field, *layers)) or []
     with together(comm):
         if target is not None:
             figure = _draw(
@@ -72,7 +72,7 @@ def save_picture(comm: MPI.Comm, path: object, make: Callable[[], Picture]) -> N
                 *map(np.concatenate, zip(*parts, strict=True)),
             )
             with replacing(target) as scratch:
-                figure.savefig(scratch, dpi=130, bbox_inches="tight")
+                figure.savefig(scratch, dpi=130)
 
 
 def _magnification(comm: MPI.Comm, picture: Picture) -> float:
@@ -105,7 +105,7 @@ def _tiles(picture: Picture, chosen: Array, corners: Array) -> Array:
     points = picture.x[chosen, None] + offsets
     if picture.motion is not None:
         motion = picture.motion[chosen]
-        points += picture.scale * (motion[:, None, :, 0] + offsets @ motion[:, :, 1:].mT)
+        points += (picture.scale or 0.0) * (motion[:, None, :, 0] + offsets @ motion[:, :, 1:].mT)
     return points
 
 
@@ -185,7 +185,7 @@ def _draw(
         scale = ScalarMappable(colors.Normalize(limits[0] - pad, limits[1] + pad), colormaps["viridis"])
         faces = scale.to_rgba(values)
         faces[:, :3] *= light[:, None]
-        order = np.argsort(tiles[:, :, 2].mean(axis=1)) if dim == 3 else slice(None)
+        order = np.argsort(tiles[:, :, 2].mean(axis=1)) if dim == 3 else np.arange(len(tiles))
         _fill(left, tiles[order, :, :2], faces[order], names)
         left.axison = dim == 2
         figure.colorbar(scale, ax=left, label=picture.label, aspect=25 if width <= 1.5 * height else 10)

@@ -15,7 +15,7 @@ VERTICES = {"point": 1, "interval": 2, "triangle": 3, "quadrilateral": 4, "tetra
 
 @dataclass
 class Block:
-    """Cells of one shape and order. Nodes are in DOLFINx's order, with -1 for those that quad8 and hex20 lack."""
+    """Cells of one shape. Nodes are in DOLFINx's order, with -1 for those that quad8 and hex20 lack."""
 
     shape: str
     order: int
@@ -60,7 +60,8 @@ def side_vertices(block: Block, cells: Array, side: int) -> Array:
 def refuse_shape(name: str) -> InputError:
     """The error for cells that are not supported."""
     return InputError(
-        f"The mesh has {name} cells, which are not supported. Mesh it with triangles, quadrilaterals, tetrahedra or hexahedra, of order 3 at most."
+        f"The mesh has {name} cells, which are not supported. "
+        "Mesh it with triangles, quadrilaterals, tetrahedra or hexahedra, of order 3 at most."
     )
 
 

@@ -74,13 +74,15 @@ def _write_xdmf(path: Path, table: _Table) -> None:
                 first += len(block)
             kind = "Float" if sample.dtype.kind == "f" else "Int"
             items[name] = (
-                f'<DataItem Dimensions="{" ".join(map(str, dataset.shape))}" DataType="{kind}" Precision="{sample.itemsize}" Format="HDF">{escape(data.name)}:/{name}</DataItem>'
+                f'<DataItem Dimensions="{" ".join(map(str, dataset.shape))}" DataType="{kind}" '
+                f'Precision="{sample.itemsize}" Format="HDF">{escape(data.name)}:/{name}</DataItem>'
             )
         file.attrs["format_version"] = FORMAT_VERSION
     lines = [
         '<?xml version="1.0" encoding="utf-8"?>',
         '<Xdmf Version="3.0"><Domain><Grid Name="particles" GridType="Uniform">',
-        f'<Topology TopologyType="Polyvertex" NumberOfElements="{table.size}" NodesPerElement="1">{items.pop("cells")}</Topology>',
+        f'<Topology TopologyType="Polyvertex" NumberOfElements="{table.size}" '
+        f'NodesPerElement="1">{items.pop("cells")}</Topology>',
         f'<Geometry GeometryType="XYZ">{items.pop("x")}</Geometry>',
     ]
     for name, item in items.items():
@@ -127,7 +129,8 @@ def _write_pvd(path: Path, table: _Table) -> None:
     _write_vtu(data, table)
     path.write_text(
         '<?xml version="1.0" encoding="utf-8"?>\n<VTKFile type="Collection" version="1.0">\n'
-        f'<Collection><DataSet timestep="0" part="0" file={quoteattr(data.name)}/></Collection>\n</VTKFile>\n',
+        '<Collection><DataSet timestep="0" part="0" '
+        f"file={quoteattr(data.name)}/></Collection>\n</VTKFile>\n",
         encoding="utf-8",
     )
 

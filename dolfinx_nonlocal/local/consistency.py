@@ -34,14 +34,16 @@ def check_weak_residual(solution: LocalSolution) -> None:
         return
     if size > 0.05 * source and _unexplained(solution, residual, ~outer) < 0.01 * size:
         warn(
-            f"local_solution does not solve the stated problem: its residual is that of another source or other material constants. {_ADVICE}"
+            "local_solution does not solve the stated problem: "
+            f"its residual is that of another source or other material constants. {_ADVICE}"
         )
         return
     options = Options("dolfinx_nonlocal_check_", {})
     change = LocalSolver(forms, outer, options).solve(residual, np.zeros_like(residual))
     if (error := norm(comm, change)) > 0.03 * (scale := variation(comm, solution.values)):
         warn(
-            f"local_solution does not solve the stated problem: it is {error / max(scale, error):.0%} from the solution with its boundary values. {_ADVICE}"
+            "local_solution does not solve the stated problem: "
+            f"it is {error / max(scale, error):.0%} from the solution with its boundary values. {_ADVICE}"
         )
 
 
@@ -85,5 +87,7 @@ def check_strong_residual(
     size = norm(comm, terms.sum(axis=0) + source)
     if size > 0.05 * norm(comm, source) + 2e-3 * norm(comm, terms) + noise:
         warn(
-            f"local_solution does not solve the stated problem: its residual is {size / norm(comm, np.append(terms, source)):.1%} of the equation's terms. {_ADVICE}"
+            "local_solution does not solve the stated problem: "
+            f"its residual is {size / norm(comm, np.append(terms, source)):.1%} of the equation's terms. "
+            f"{_ADVICE}"
         )

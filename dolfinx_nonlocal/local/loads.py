@@ -29,7 +29,7 @@ class Load:
         self._sampled: tuple[fem.Function, Array, Array] | None = None
         self._maps: list[Any] | None = None
         mesh = forms.body.mesh
-        measure = forms.dx(2 * forms.degree + 2) if facets is None else forms.ds(facets)
+        measure = forms.dx(max(2 * forms.degree, 4)) if facets is None else forms.ds(facets)
         if field.is_callable:
             value = self._sample_on_cells(measure) if facets is None else self._sample_on_facets(facets)
         elif is_ufl(field.value):
@@ -81,12 +81,8 @@ class Load:
             .ufl_coordinate_element()
             .basix_element.tabulate(0, space.element.interpolation_points)[0, :, :, 0]
         )
-        x = (basis @ geometry.x[geometry.dofmaps[0][cells]]).reshape(-1, 3)
-        self._sampled = (
-            fem.Function(space),
-            space.dofmap.list[cells].reshape(-1),
-            self._forms.body.in_space(x),
-        )
+        x = geometry.x.T[:, geometry.dofmaps[0][cells]].reshape(-1, basis.shape[1]) @ basis.T
+        self._sampled = fem.Function(space), space.dofmap.list[cells].reshape(-1), x.reshape(3, -1)
         return self._sampled[0]
 
     def assemble(self) -> Array:

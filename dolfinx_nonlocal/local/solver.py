@@ -11,6 +11,7 @@ from dolfinx_nonlocal.body.script_bc import ScriptBC
 from dolfinx_nonlocal.body.transfer import Transfer
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.local.forms import Forms
+from dolfinx_nonlocal.local.multigrid import add_linear_level, multigrid_options
 from dolfinx_nonlocal.sides import Side
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import count
@@ -91,7 +92,8 @@ class LocalSolver:
                 else ("has no fixed value", "inflow")
             )
             raise InputError(
-                f"{subject} {free}, and its loads do not balance: the net {cause} is {imbalance[worst]:.2%} of them, and they sum to {net}. "
+                f"{subject} {free}, and its loads do not balance: "
+                f"the net {cause} is {imbalance[worst]:.2%} of them, and they sum to {net}. "
                 "Add a Dirichlet condition that holds it, or balance the Neumann loads and the source."
             )
 
@@ -121,8 +123,11 @@ class LocalSolver:
         constrain_rows(matrix, self._fixed, 1.0)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         set_near_null_space(matrix, forms.x)
-        krylov = Krylov(comm, "local solve", self._options, self._defaults(matrix.getSize()[0]))
+        defaults = self._defaults(matrix.getSize()[0])
+        krylov = Krylov(comm, "local solve", self._options, defaults)
         krylov.ksp.setOperators(matrix)
+        if defaults["pc_type"] == "mg":
+            add_linear_level(krylov.ksp.pc, matrix, forms)
         with krylov.configuring():
             krylov.ksp.setFromOptions()
         return krylov, scale
@@ -130,17 +135,12 @@ class LocalSolver:
     def _defaults(self, unknowns: int) -> dict[str, object]:
         body = self._forms.body
         mumps = PETSc.Sys.hasExternalPackage("mumps")
-        iterative = {
-            "ksp_type": "cg",
-            "pc_type": "gamg",
-            "ksp_rtol": 1e-12,
-            "ksp_max_it": 2000,
-            "mg_levels_pc_type": "jacobi",
-        }
+        iterative = {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-11, "ksp_max_it": 2000}
         # Half of a direct solver's options would not suit a method that the user has chosen.
         chosen = "ksp_type" in self._options or "pc_type" in self._options
         if chosen or unknowns > _DIRECT_LIMIT[body.dim] or not (mumps or body.comm.size == 1):
-            return iterative
+            high_order = self._forms.degree > 1 and "pc_type" not in self._options
+            return iterative | (multigrid_options(self._forms.degree) if high_order else {})
         return {
             "ksp_type": "preonly",
             "pc_type": "cholesky",

@@ -154,8 +154,11 @@ def _define(instruction: str, *functions: Callable[..., Any]) -> None:
 
         return LANES(left, right), build
 
-    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba matches the two signatures.
-        return (lambda left, right: compute(left, right)) if LANES in (left, right) else None
+    def choose(left: Any, right: Any) -> Any:
+        def implement(left: Any, right: Any) -> Any:
+            return compute(left, right)
+
+        return implement if LANES in (left, right) else None
 
     for function in functions:
         overload(function, jit_options={"forceinline": True})(choose)

@@ -51,7 +51,8 @@ def make_stencil(dim: int, ratio: float, kernel: Kernel, degrees: tuple[int, int
     """
     if ratio > MAX_RATIO[dim] * (1 + 1e-9):
         raise InputError(
-            f"The horizon is {ratio:.4g} spacings, and the limit in {dim}D is {MAX_RATIO[dim]}. Use a larger spacing; the default is horizon / 3.2."
+            f"The horizon is {ratio:.4g} spacings, and the limit in {dim}D is {MAX_RATIO[dim]}. "
+            "Use a larger spacing; the default is horizon / 3.2."
         )
     radial = _radial_moments(kernel, dim)
     offsets = _bonds(dim, ratio)
@@ -73,7 +74,8 @@ def make_stencil(dim: int, ratio: float, kernel: Kernel, degrees: tuple[int, int
             weights = (gamma * weights)[used]
             return Stencil(dim, ratio, offsets[used], weights / (weights @ offsets[used, 0] ** 2))
     raise InputError(
-        f"The quadrature fails with a horizon of {ratio:.4g} spacings: no positive weights integrate this kernel exactly. "
+        f"The quadrature fails with a horizon of {ratio:.4g} spacings: "
+        "no positive weights integrate this kernel exactly. "
         "Use a smaller spacing (the default is horizon / 3.2), or a kernel that varies less."
     )
 

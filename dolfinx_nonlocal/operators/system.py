@@ -10,11 +10,12 @@ from dolfinx_nonlocal.operators.base import Operator
 from dolfinx_nonlocal.operators.bonds import find_pieces
 from dolfinx_nonlocal.operators.preconditioner import COARSE_OPTIONS, TwoLevel
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.assembly import sum_matrices
 from dolfinx_nonlocal.support.collective import largest, norm
 from dolfinx_nonlocal.support.jit import kernel
 from dolfinx_nonlocal.support.krylov import Krylov, Options
 from dolfinx_nonlocal.support.nullspace import NullSpace, set_near_null_space
-from dolfinx_nonlocal.support.petsc import Mat, Vec, add_to_diagonal, constrain_rows, owned_by, sum_matrices
+from dolfinx_nonlocal.support.petsc import Mat, Vec, add_to_diagonal, constrain_rows, owned_by
 
 _DEFAULTS = {"ksp_type": "cg", "ksp_rtol": 1e-10, "ksp_max_it": 5000, **COARSE_OPTIONS}
 

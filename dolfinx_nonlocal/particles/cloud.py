@@ -117,8 +117,10 @@ class Cloud:
             reached = with_neighbours(self.layout, self.masks, reached)
         if (fraction := count(self.comm, ~reached) / self.size) > _THIN_FRACTION:
             warn(
-                f"{fraction:.0%} of the body is too thin to have any interior, so the result there is only the local one. "
-                f"A part needs to be over {2 * self._thickness * self.lattice.spacing:.3g} thick. Use a horizon below {self.horizon:g}."
+                f"{fraction:.0%} of the body is too thin to have any interior, so the result there is only "
+                "the local one. "
+                f"A part needs to be over {2 * self._thickness * self.lattice.spacing:.3g} thick. "
+                f"Use a horizon below {self.horizon:g}."
             )
 
     def cracked_masks(self, cracks: list[Crack]) -> Array:
@@ -132,9 +134,11 @@ class Cloud:
         for crack in cracks:
             if not total(self.comm, cut(self.layout, self.masks.copy(), crack_walls(crack, self.lattice))):
                 warn(
-                    f"{crack!r} cuts no bond, so it has no effect. Check that it lies in the body, in the same unit."
+                    f"{crack!r} cuts no bond, so it has no effect. "
+                    "Check that it lies in the body, in the same unit."
                 )
             elif crack_length(crack) < self.horizon * (1 - 1e-9):
                 warn(
-                    f"{crack!r} is shorter than the horizon {self.horizon:g}, so it is not resolved. Use a horizon of a tenth of its length or less."
+                    f"{crack!r} is shorter than the horizon {self.horizon:g}, so it is not resolved. "
+                    "Use a horizon of a tenth of its length or less."
                 )

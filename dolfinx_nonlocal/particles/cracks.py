@@ -26,7 +26,8 @@ def check_cracks(cracks: Any, dim: int) -> list[Crack]:
             raise InputError(f"cracks must hold Crack objects, not {crack!r}.")
         if crack.points.shape[1] != dim:
             raise InputError(
-                f"{crack!r} has {crack.points.shape[1]} coordinates a point, but the mesh is {dim}D. A crack is a polyline in 2D, or a polygon in 3D."
+                f"{crack!r} has {crack.points.shape[1]} coordinates a point, but the mesh is {dim}D. "
+                "A crack is a polyline in 2D, or a polygon in 3D."
             )
     return listed
 
@@ -52,6 +53,18 @@ def crack_walls(crack: Crack, lattice: Lattice) -> Walls:
     return Walls(corners, unit_normals(corners, lattice.dim), np.full(len(corners), margin))
 
 
+def find_crack(cracks: list[Crack], wanted: Crack | int) -> int:
+    """The index of a crack that is given as itself, or by an index."""
+    for i, crack in enumerate(cracks):
+        if (
+            np.array_equal(crack.points, wanted.points)
+            if isinstance(wanted, Crack)
+            else wanted in (i, i - len(cracks))
+        ):
+            return i
+    raise InputError(f"{wanted!r} is not one of the problem's {len(cracks)} cracks. Pass it in cracks.")
+
+
 def tip_first(crack: Crack, tip: Any) -> Array:
     """A polyline's points, starting from the tip that the user means."""
     points = crack.points
@@ -63,7 +76,8 @@ def tip_first(crack: Crack, tip: Any) -> Array:
         if gaps.min() <= 1e-3 * crack_length(crack):
             return points if gaps.argmin() == 0 else points[::-1]
     raise InputError(
-        f"tip must be 0 for {describe_point(points[0])}, -1 for {describe_point(points[-1])}, or one of those points, not {tip!r}."
+        f"tip must be 0 for {describe_point(points[0])}, -1 for {describe_point(points[-1])}, or one of "
+        f"those points, not {tip!r}."
     )
 
 
@@ -74,7 +88,8 @@ def moved_tip(points: Array, spacing: float) -> tuple[Crack, Crack, float]:
     along = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
     if along[-1] <= 2 * distance:
         raise InputError(
-            f"The crack is {along[-1]:.3g} long, too short to move its tip by {distance:.3g}. Use a smaller horizon."
+            f"The crack is {along[-1]:.3g} long, too short to move its tip by {distance:.3g}. "
+            "Use a smaller horizon."
         )
     retreated = [np.interp(distance, along, column) for column in points.T]
     shorter = np.vstack([retreated, points[along > distance * (1 + 1e-6)]])

@@ -38,7 +38,8 @@ class Lattice:
         shape = np.ceil(high) - np.floor(low) + 2 * margin + 1
         if self.round_off > 1e-4 or shape.prod() > 2.0**61:
             raise InputError(
-                f"The spacing {spacing:g} is too small for coordinates as large as {magnitude:g}. Move the body and the lattice's origin nearer to zero, or use a larger spacing."
+                f"The spacing {spacing:g} is too small for coordinates as large as {magnitude:g}. "
+                "Move the body and the lattice's origin nearer to zero, or use a larger spacing."
             )
         self._first = (np.floor(low) - margin).astype(np.int64)
         self.corner = self.origin + self._first * spacing

@@ -62,8 +62,10 @@ def check_size(
     if particles > limits[reason]:
         fitting = rounded(model.horizon * (particles / limits[reason]) ** (1 / dim), up=True)
         raise InputError(
-            f"The horizon {model.horizon:g} (spacing {spacing:.3g}) gives about {particles:.3g} particles, which need {particles * each / 1e9:.3g} GB. "
-            f"That is more than the {limits[reason]:.3g} that {reason}. The body is {body.extent.max():.3g} across: are both in the same unit? "
+            f"The horizon {model.horizon:g} (spacing {spacing:.3g}) gives about {particles:.3g} particles, "
+            f"which need {particles * each / 1e9:.3g} GB. "
+            f"That is more than the {limits[reason]:.3g} that {reason}. "
+            f"The body is {body.extent.max():.3g} across: are both in the same unit? "
             f"A horizon of {fitting:g} or more would fit."
         )
 
@@ -106,9 +108,11 @@ def no_interior(body: Body, model: Model, stencil: Stencil) -> InputError:
     """The error for a horizon that leaves nothing to solve. Collective."""
     radius = inradius(body)
     return InputError(
-        f"The horizon {model.horizon:g} leaves no interior: the layer is {model.layer * model.horizon:g} thick, no particle lies deeper, "
+        f"The horizon {model.horizon:g} leaves no interior: "
+        f"the layer is {model.layer * model.horizon:g} thick, no particle lies deeper, "
         f"and no point is more than {radius:.3g} from the boundary. "
-        f"Use a horizon below {min(radius / model.layer, model.horizon):.3g}, such as {largest_horizon(radius, model.layer, body.dim, min(stencil.ratio, DEFAULT_RATIO)):g}."
+        f"Use a horizon below {min(radius / model.layer, model.horizon):.3g}, such as "
+        f"{largest_horizon(radius, model.layer, body.dim, min(stencil.ratio, DEFAULT_RATIO)):g}."
     )
 
 

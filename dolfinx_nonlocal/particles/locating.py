@@ -82,7 +82,8 @@ def locate(body: Body, spacing: float, points: Array, subject: str = "The point"
         low, high = (describe_point(corner[: body.dim]) for corner in body.bounds)
         others = f" So are {len(outside) - 1} more." if len(outside) > 1 else ""
         raise InputError(
-            f"{subject} {describe_point(points[outside[0]])} is outside the body, which spans {low} to {high}.{others}"
+            f"{subject} {describe_point(points[outside[0]])} is outside the body, which spans {low} to "
+            f"{high}.{others}"
         )
     # Ties go to the cell that came first in the file, whichever rank has it.
     order = np.where(

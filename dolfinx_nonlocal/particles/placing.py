@@ -173,7 +173,7 @@ def _claim_sites(
             if not affine:
                 guess, inverse = pull_back(cells, cell, point, guess, terms)
             score = np.float32(depth(cells, guess, inverse))
-            warm = not affine and score > -1
+            warm = not affine and float(score) > -1
             if score > best[site]:
                 best[site], hosts[site] = score, cell
                 reference[site, 0], reference[site, 1], reference[site, 2] = guess

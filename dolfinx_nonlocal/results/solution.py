@@ -11,6 +11,7 @@ from dolfinx import fem
 
 from dolfinx_nonlocal.body.body import describe_point
 from dolfinx_nonlocal.body.groups import Where, describe_where
+from dolfinx_nonlocal.body.selection import select
 from dolfinx_nonlocal.body.transfer import is_lagrange
 from dolfinx_nonlocal.body.values import Field
 from dolfinx_nonlocal.errors import InputError
@@ -43,7 +44,8 @@ class Solution:
         fixed: Whether the last solve prescribed each entry of ``u``.
         spacing: The lattice spacing.
         iterations: The Krylov iterations of the last nonlocal solve.
-        timings: Seconds on the slowest rank, for ``local``, ``particles``, ``transfer``, ``setup`` and ``solve``.
+        timings: Seconds on the slowest rank, for ``local``, ``particles``, ``transfer``, ``setup``
+            and ``solve``.
         local: The finite element solution, a ``fem.Function``.
     """
 
@@ -121,7 +123,9 @@ class Solution:
         setup, cloud, components = self._setup, self._cloud, self._intact.shape[1]
         held = held_facets(cloud.body, setup.sides, components)
         own = [side for side in setup.sides if side.condition is where]
-        chosen = held_facets(cloud.body, own, components) if own else held & cloud.body.select(where)[:, None]
+        chosen = (
+            held_facets(cloud.body, own, components) if own else held & select(cloud.body, where)[:, None]
+        )
         if not count(cloud.comm, chosen):
             raise InputError(f"No Dirichlet condition holds {describe_where(where)}, so it has no reaction.")
         force = local_reaction(self._local, held, chosen)
@@ -148,7 +152,8 @@ class Solution:
         values = shared(values)
         if (unseen := np.isnan(values).any(axis=1)).any():
             raise InputError(
-                f"No particle is near the point {describe_point(x[unseen.argmax()])}: the body is thinner there than the spacing. Use a smaller horizon."
+                f"No particle is near the point {describe_point(x[unseen.argmax()])}: "
+                "the body is thinner there than the spacing. Use a smaller horizon."
             )
         return values, shared(gradients), tuple(shared(m) if np.ndim(m) else m for m in moduli)
 
@@ -195,7 +200,8 @@ class Solution:
             or len(V.component())
         ):
             raise InputError(
-                f"to_function needs a Lagrange or DG space with value shape {shape}. Collapse a subspace first."
+                f"to_function needs a Lagrange or DG space with value shape {shape}. "
+                "Collapse a subspace first."
             )
         function = fem.Function(V, name="u")
         values = function.x.array.reshape(-1, self._intact.shape[1])
@@ -287,7 +293,8 @@ class Solution:
         save_picture(cloud.comm, path, picture)
 
     def __repr__(self) -> str:
-        return f"<Solution of {self._setup.model!r}: {self._cloud.size:,} particles at spacing {self.spacing:.4g}, {self.iterations} iterations>"
+        particles = f"{self._cloud.size:,} particles at spacing {self.spacing:.4g}"
+        return f"<Solution of {self._setup.model!r}: {particles}, {self.iterations} iterations>"
 
 
 def plotted_field(model: Model, field: str | None) -> str:

@@ -66,7 +66,7 @@ def number_components(halo: Halo, sets: Array, owned: Array) -> tuple[Array, Arr
     present[sets[owned]] = True
     names = np.where(present, rank_offsets(comm, len(present))[comm.rank] + np.arange(len(present)), _NONE)
     leads = present & (_spread_minimum(halo, sets, names) == names)
-    first = rank_offsets(comm, np.count_nonzero(leads))
+    first = rank_offsets(comm, int(leads.sum()))
     numbers = np.where(leads, first[comm.rank] + np.cumsum(leads) - 1, _NONE)
     return _spread_minimum(halo, sets, numbers), first
 

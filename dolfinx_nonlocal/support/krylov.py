@@ -92,7 +92,8 @@ class Options:
         self._unused = set()
         if unused:
             warn(
-                f"PETSc never used these options: {', '.join(unused)}. Check their spelling, and that they apply to the chosen solver."
+                f"PETSc never used these options: {', '.join(unused)}. "
+                "Check their spelling, and that they apply to the chosen solver."
             )
 
 
@@ -148,7 +149,8 @@ class Krylov:
         reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
         if largest(self._comm, reason < 0):
             raise ConvergenceError(
-                f"The {self._name} did not converge: {_REASONS.get(reason, reason)} after {iterations} iterations, "
+                f"The {self._name} did not converge: {_REASONS.get(reason, reason)} after {iterations} "
+                "iterations, "
                 f"with a residual of {ksp.getResidualNorm():.3g}. Raise ksp_max_it, or choose another solver."
             )
         if reason == PETSc.KSP.ConvergedReason.CONVERGED_ITS:
@@ -164,6 +166,7 @@ class Krylov:
         residual.destroy()
         if not left <= max(1e-4 * load, self.ksp.getTolerances()[1]):
             raise ConvergenceError(
-                f"The {self._name} stopped with CONVERGED_ITS, but its residual is {left / load:.3g} of the load. "
+                f"The {self._name} stopped with CONVERGED_ITS, but its residual is {left / load:.3g} of the "
+                "load. "
                 'With ksp_type "preonly", pc_type must be a direct solver and the body must be held in place.'
             )

@@ -1,9 +1,7 @@
-"""The lifetime of PETSc objects, and parallel matrices from each rank's share."""
+"""The lifetime of PETSc objects, and small changes to matrices."""
 
 import weakref
 from typing import Any
-
-from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
@@ -38,37 +36,6 @@ def owned_by(holder: object, petsc_object: Any) -> Any:
     """
     weakref.finalize(holder, petsc_object.destroy).atexit = False
     return petsc_object
-
-
-def sum_matrices(comm: MPI.Comm, local: Any, nodes: Array, owned: int, block: int) -> PETSc.Mat:
-    """Add up one square SciPy matrix from each rank, into an AIJ matrix. Collective.
-
-    Args:
-        comm: The communicator.
-        local: This rank's share, with ``block`` rows for each of its nodes.
-        nodes: The global index of each of its nodes.
-        owned: How many nodes this rank owns.
-        block: The unknowns at a node.
-    """
-    local = local.tocsr()
-    local.sort_indices()
-    csr = (
-        local.indptr.astype(PETSc.IntType, copy=False),
-        local.indices.astype(PETSc.IntType, copy=False),
-        local.data,
-    )
-    share = Mat().createAIJ(local.shape, bsize=block, csr=csr, comm=PETSc.COMM_SELF)
-    if comm.size == 1 and np.array_equal(nodes, np.arange(owned)):
-        return share
-    numbering = PETSc.LGMap().create(nodes.astype(PETSc.IntType), bsize=block, comm=comm)
-    size = (owned * block, None)
-    unassembled = PETSc.Mat().createIS((size, size), block, numbering, numbering, comm=comm)
-    unassembled.setISLocalMat(share)
-    unassembled.assemble()
-    matrix = unassembled.convert("aij", Mat())
-    for part in (unassembled, numbering, share):
-        part.destroy()
-    return matrix
 
 
 def add_to_diagonal(matrix: PETSc.Mat, rows: Array, amount: float) -> None:

@@ -1,0 +1,53 @@
+"""A parallel matrix from each rank's share of it."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy.sparse
+from petsc4py import PETSc
+
+from dolfinx_nonlocal.support.arrays import Array, ranges
+from dolfinx_nonlocal.support.collective import rank_offsets
+from dolfinx_nonlocal.support.exchange import Route, owners_of
+from dolfinx_nonlocal.support.petsc import Mat
+
+
+def sum_matrices(comm: MPI.Comm, local: Any, nodes: Array, owned: int, block: int) -> PETSc.Mat:
+    """Add up one square SciPy matrix from each rank, into an AIJ matrix. Collective.
+
+    Args:
+        comm: The communicator.
+        local: This rank's share, with ``block`` rows for each of its nodes.
+        nodes: The global index of each of its nodes. Its own nodes stand together, in order.
+        owned: How many nodes this rank owns.
+        block: The unknowns at a node.
+    """
+    local = local.tocsr()
+    if comm.size > 1:
+        first = rank_offsets(comm, owned * block)
+        unknowns = ranges(nodes * block, np.full(len(nodes), block)).astype(PETSc.IntType)
+        local = scipy.sparse.csr_array(
+            (local.data, unknowns[local.indices], local.indptr), shape=(len(unknowns), first[-1])
+        )
+        ranks, there = owners_of(unknowns, first)
+        foreign = np.flatnonzero(ranks != comm.rank)
+        sent = local[foreign].tocoo()
+        route = Route(comm, ranks[foreign][sent.row])
+        places = (
+            route.send(there[foreign][sent.row].astype(PETSc.IntType)),
+            route.send(sent.col.astype(PETSc.IntType)),
+        )
+        arrived = scipy.sparse.csr_array((route.send(sent.data), places), shape=(owned * block, first[-1]))
+        local = local[ranks == comm.rank]
+        local.sort_indices()  # Otherwise SciPy adds through a work array as long as a whole row.
+        local = local + arrived
+    local.sort_indices()
+    size = (owned * block, None)
+    csr = (
+        local.indptr.astype(PETSc.IntType, copy=False),
+        local.indices.astype(PETSc.IntType, copy=False),
+        local.data,
+    )
+    return Mat().createAIJ((size, size), bsize=block, csr=csr, comm=comm)

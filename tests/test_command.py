@@ -1,0 +1,155 @@
+"""The command line, run as a user would."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from bodies import ROOT, launch
+
+pytestmark = pytest.mark.serial
+
+
+def command(*arguments, ranks=1):
+    return launch(ranks, "-m", "dolfinx_nonlocal", *arguments)
+
+
+@pytest.fixture
+def case(folder):
+    assert command("init", folder).returncode == 0
+    return folder / "case.toml"
+
+
+def test_init_then_run(case):
+    process = command("run", case, ranks=2)
+    assert process.returncode == 0 and process.stderr == ""
+    assert process.stdout.count("Reaction on bottom: (0, -5000)") == 1
+    assert all(
+        text in process.stdout for text in ("residual", "Probe at (10, 0)", "result.xdmf", "result.png")
+    )
+    assert sorted(file.name for file in case.parent.iterdir()) == [
+        "case.toml",
+        "plate.geo",
+        "result.h5",
+        "result.png",
+        "result.xdmf",
+    ]
+    assert command("run", case, "--quiet").stdout == ""
+    again = command("init", case.parent)
+    assert again.returncode == 2 and "exists already" in again.stderr
+
+
+def test_json_is_all_that_is_printed(case):
+    settings = (
+        "--set",
+        "model.horizon=2",
+        "--set",
+        "dirichlet.0.where={x=0}",
+        "--set",
+        "petsc_options.ksp_rtoll=1",
+    )
+    process = command("run", case, "--json", "-ksp_monitor", *settings, ranks=3)
+    report = json.loads(process.stdout)
+    assert set(report) == {
+        "particles",
+        "ranks",
+        "iterations",
+        "timings",
+        "max_abs_u",
+        "reactions",
+        "warnings",
+        "probes",
+    }
+    assert report["ranks"] == 3 and report["particles"] == pytest.approx(3921 / 0.625**2, rel=0.03)
+    assert report["reactions"]["bottom"] == pytest.approx([0, -5000]) and "{ x = 0 }" in report["reactions"]
+    assert "ksp_rtoll" in report["warnings"][0] and "KSP Residual norm" in process.stderr
+    assert set(report["probes"][0]) == {"point", "u", "stress"} and report["probes"][1]["stress"][1][
+        1
+    ] == pytest.approx(100, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("cylinder", lambda report: report["probes"][0]["u"][0], 0.2756),
+        ("le1", lambda report: report["probes"][0]["stress"][1][1], 92.7),
+        ("pipe_heat", lambda report: report["reactions"]["bore"], 6527),
+    ],
+)
+def test_ready_cases(folder, name, value, expected):
+    outputs = "--set", f"output.file={folder / 'a.npz'}", "--set", f"output.plot={folder / 'a.png'}"
+    process = command("run", ROOT / "demos" / "cases" / f"{name}.toml", "--json", *outputs)
+    assert value(json.loads(process.stdout)) == pytest.approx(expected, rel=0.005) and process.stderr == ""
+
+
+def test_info():
+    text = command("info", ROOT / "meshes" / "annulus.geo", ranks=2).stdout
+    assert text.count("inner") == 1 and "Size: 3 x 3" in text and "it must be below 0.12" in text
+
+
+@pytest.mark.parametrize(
+    ("setting", "status", "message", "ranks"),
+    [
+        ("mesh.file=missing.msh", 2, "does not exist", 3),
+        ("output.probes=[[0, 0]]", 2, "The probe (0, 0) is outside the body", 3),
+        ("output.file=plate.geo/result.vtu", 2, "Cannot write", 2),
+        ("neumann.value=[0, 'sqrt(x - 20)']", 2, '"sqrt(x - 20)"', 2),
+        ("model.horizon=1e-5", 2, "same unit", 1),
+        ("petsc_options.ksp_max_it=1", 1, "DIVERGED", 2),
+    ],
+)
+def test_failure_gives_one_message(case, setting, status, message, ranks):
+    process = command("run", case, "--quiet", "--set", setting, ranks=ranks)
+    assert process.returncode == status and process.stdout == ""
+    assert (
+        process.stderr.startswith("error: ")
+        and message in process.stderr
+        and len(process.stderr.splitlines()) == 1
+    )
+    assert not list(case.parent.glob("result*"))
+
+
+def test_result_may_not_overwrite_the_mesh(case):
+    process = command("run", case, "--set", "mesh.file=result.xdmf")
+    assert process.returncode == 2 and "overwrite the mesh" in process.stderr
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_ctrl_c_ends_every_rank_and_keeps_earlier_results(case, ranks):
+    (case.parent / "result.xdmf").write_text("earlier")
+    endless = [
+        "--set",
+        "model.horizon=0.3",
+        "-pc_type",
+        "none",
+        "-ksp_type",
+        "richardson",
+        "-ksp_richardson_scale",
+        "1e-12",
+        "-ksp_max_it",
+        "100000000",
+    ]
+    words = ["mpirun", "-n", "2"] * (ranks - 1) + [
+        sys.executable,
+        "-m",
+        "dolfinx_nonlocal",
+        "run",
+        str(case),
+        *endless,
+    ]
+
+    def allow_interrupts():  # A shell makes its background jobs ignore them.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=allow_interrupts
+    ) as process:
+        try:
+            assert any("iteration" in line for line in process.stdout)
+            process.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=120)[1]  # This returns once every rank has closed the pipes.
+        finally:
+            process.kill()
+    assert process.returncode != 0 and "Traceback" not in errors
+    assert (case.parent / "result.xdmf").read_text() == "earlier" and len(list(case.parent.iterdir())) == 3

@@ -1,0 +1,142 @@
+"""The released interface, the direction of imports, and the kernel cache."""
+
+import ast
+import graphlib
+import inspect
+import os
+import shutil
+
+import pytest
+from bodies import ROOT, launch
+
+import dolfinx_nonlocal as dnl
+
+pytestmark = pytest.mark.serial
+
+# Programs rely on these. A later release may only add to them.
+SIGNATURES = {
+    "read_mesh": "path comm= * size= order= parameters=",
+    "Poisson": "horizon * conductivity= kernel=",
+    "LPS": "horizon * E nu plane= kernel=",
+    "Dirichlet": "where value= * component= strategy=",
+    "Neumann": "where value= * strategy=",
+    "Pressure": "where value * strategy=",
+    "VolumeConstraint": "where value",
+    "Crack": "points",
+    "NonlocalProblem": "mesh model bcs= * source= spacing= origin= degree= local_solution= cracks= "
+    "assembled= "
+    "petsc_options= local_petsc_options= petsc_options_prefix= progress= max_particles=",
+    "NonlocalProblem.solve": "self",
+    "NonlocalProblem.energy_release_rate": "self crack tip",
+    "Solution.l2_error": "self exact=",
+    "Solution.energy_error": "self exact=",
+    "Solution.eval": "self points",
+    "Solution.stress": "self points=",
+    "Solution.flux": "self points=",
+    "Solution.von_mises": "self points=",
+    "Solution.reaction": "self where",
+    "Solution.energy": "self",
+    "Solution.to_function": "self V",
+    "Solution.write": "self path",
+    "Solution.plot": "self path field= * scale= limits=",
+}
+
+
+def test_exported_names():
+    assert set(dnl.__all__) == {name.partition(".")[0] for name in SIGNATURES} | {
+        "InputError",
+        "ConvergenceError",
+        "AccuracyWarning",
+    }
+    members = {
+        f"{kind.__name__}.{name}"
+        for kind in (dnl.NonlocalProblem, dnl.Solution)
+        for name in dir(kind)
+        if name[0] != "_"
+    }
+    assert members - set(SIGNATURES) == {
+        "NonlocalProblem.A",
+        "NonlocalProblem.b",
+        "NonlocalProblem.solver",
+        "Solution.x",
+        "Solution.damage",
+    }
+    assert (
+        issubclass(dnl.InputError, ValueError)
+        and issubclass(dnl.ConvergenceError, RuntimeError)
+        and issubclass(dnl.AccuracyWarning, UserWarning)
+    )
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signature(name):
+    owner, _, member = name.partition(".")
+    words = []
+    for parameter in inspect.signature(
+        getattr(getattr(dnl, owner), member) if member else getattr(dnl, owner)
+    ).parameters.values():
+        words += ["*"] * (parameter.kind == parameter.KEYWORD_ONLY and "*" not in words)
+        words.append(parameter.name + "=" * (parameter.default is not parameter.empty))
+    assert " ".join(words) == SIGNATURES[name]
+
+
+def test_folders_import_one_way():
+    imports = {}
+    for file in (ROOT / "dolfinx_nonlocal").rglob("*.py"):
+        part = file.relative_to(ROOT / "dolfinx_nonlocal").parts[0].removesuffix(".py")
+        modules = [
+            node.module for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
+        ]
+        imports.setdefault(part, set()).update(
+            {m.split(".")[1] for m in modules if m.startswith("dolfinx_nonlocal.")} - {part}
+        )
+    graphlib.TopologicalSorter(imports).prepare()
+    assert imports["operators"] == {"support", "errors"}
+
+
+KERNEL = """
+import numpy as np
+from dolfinx_nonlocal.support.graphs import number_sets
+assert number_sets(np.array([0, 0, 2], dtype=np.int32)) == 2
+print(len(number_sets.stats.cache_hits), end="")
+"""
+
+
+def test_ranks_that_compile_at_once_share_a_cache(folder):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder)}
+    assert launch(3, "-c", KERNEL, env=environment).returncode == 0
+    assert launch(3, "-c", KERNEL, env=environment).stdout == "111"
+
+
+def test_kernels_run_where_no_cache_can_be_written(folder):
+    # Permissions do not stop root, but a file in the place of each cache folder does.
+    shutil.copytree(
+        ROOT / "dolfinx_nonlocal", folder / "dolfinx_nonlocal", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for blocked in [
+        folder / "home",
+        *(file.with_name("__pycache__") for file in folder.rglob("__init__.py")),
+    ]:
+        blocked.touch()
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    process = launch(
+        1,
+        "-c",
+        KERNEL,
+        cwd=folder,
+        env={**environment, "HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home")},
+    )
+    assert process.stdout == "0", process.stderr
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("sys.modules['dolfinx'] = None", "needs DOLFINx, which failed to import"),
+        ("import dolfinx; dolfinx.__version__ = '0.10.0'", "this is 0.10.0"),
+        ("import dolfinx; from petsc4py import PETSc; PETSc.ScalarType = complex", "needs real PETSc"),
+    ],
+)
+def test_unusable_dolfinx_gets_a_clear_message(change, message):
+    process = launch(1, "-c", f"import sys, mpi4py.MPI; {change}; import dolfinx_nonlocal")
+    assert message in process.stderr and "conda-forge" in process.stderr
