@@ -92,7 +92,7 @@ def inclusion(horizon: float) -> float:
     def exact(x: np.ndarray) -> np.ndarray:
         return (1 + (strain - 1) * 0.09 / np.maximum(x[0] ** 2 + x[1] ** 2, 0.09)) * x[:2]
 
-    mesh = dnl.read_mesh(MESHES / "inclusion.geo", COMM, size=0.08)
+    mesh = dnl.read_mesh(MESHES / "inclusion.geo", COMM, size=0.04, parameters={"half_width": 0.5})
     model = dnl.LPS(horizon, E={"matrix": 1, "inclusion": 10}, nu=0.3)
     # A circle whose radius is a whole number of spacings from a site holds too few particles.
     origin = [0.13 * horizon, 0.05 * horizon]
@@ -129,7 +129,7 @@ if __name__ == "__main__":
         show_ratios(
             "Penny-shaped crack in a cube of side 8a", ["a/δ", "opening"], [[13 / 3.2, penny_crack(13, 4.0)]]
         )
-    horizons = [0.08, 0.04, 0.02, 0.01][: 2 if quick else 4]
+    horizons = [0.04, 0.02, 0.01, 0.005][: 2 if quick else 4]
     errors = [
         [case.__name__.replace("_", " "), *with_rates(horizons, [case(d) for d in horizons])]
         for case in (bars_in_series, inclusion)

@@ -86,6 +86,7 @@ class Corrector:
         distance, scale = norm(comm, start + correction - u_local), variation(comm, u_local)
         if distance <= _SUSPECT_DISTANCE * scale + 1e-10 * norm(comm, u_local):
             return
+        scale = scale or distance
         fixed = self.intact.fixed | (self._cloud.layers != Layer.INTERIOR)
         with_values = System(
             self.intact.operator, fixed, False, False, Options("dolfinx_nonlocal_check_", {}), None
@@ -95,7 +96,7 @@ class Corrector:
             warn(
                 "A flux layer (DtN or NtN) has amplified finite element error: "
                 f"the result is {distance / scale:.1%} from the local solution, "
-                f"against {reference / scale:.2g} with value layers. "
+                f"against {100 * reference / scale:.2g}% with value layers. "
                 "Use the default strategies DtD and NtD, or refine the mesh, or raise degree."
             )
 

@@ -20,12 +20,12 @@ def function(mesh, element, values):
 
 @pytest.mark.parametrize("case", [known.bars_in_series, known.inclusion])
 def test_interfaces_converge_at_first_order(case):
-    horizons = [0.08, 0.02]
+    horizons = [0.02, 0.005]
     assert rates(horizons, [case(horizon) for horizon in horizons])[0] > 0.95
 
 
 def test_graded_material_converges_at_second_order():
-    mesh, horizons = box([1, 1], 12), [0.02, 0.01]
+    mesh, horizons = box([1, 1], 12), [0.01, 0.005]
     E = function(mesh, ("Lagrange", 1), lambda x: 1 + 4 * x[0])
     bcs = [dnl.Dirichlet(plane(0, 0), 0), dnl.Neumann(plane(0, 1), [1, 0])]
     solutions = [dnl.NonlocalProblem(mesh, dnl.LPS(d, E=E, nu=0.0), bcs, degree=4).solve() for d in horizons]

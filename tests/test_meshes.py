@@ -344,6 +344,7 @@ def test_unsupported_meshes_are_refused_by_name(folder):
     scripts = {
         "prism": SQUARE + "Extrude {0, 0, 1} { Surface{1}; Layers{1}; Recombine; } Physical Volume(9) = {1};",
         "pyramid": BRICK + "Transfinite Surface{1}; Recombine Surface{1};",
+        "hexahedron 64": HEXES + "Mesh.ElementOrder = 3;",
         "curved or tilted shell": OCC + "Sphere(1) = {0, 0, 0, 1}; Physical Surface(1) = {1};",
         "only the boundary of a body": OCC + "Disk(1) = {0, 0, 0, 1}; Physical Curve(1) = {1};",
     }

@@ -181,7 +181,7 @@ def _block(name: str, order: int, nodes: Array) -> Block:
     shape = _SHAPES.get(name.split()[0])
     if shape == "point":
         return Block(shape, 1, nodes)
-    size = len(reference_nodes(shape, order)) if shape and 1 <= order <= 3 else 0
+    size = len(reference_nodes(shape, order)) if shape and 1 <= order <= 3 - (shape == "hexahedron") else 0
     if (
         shape is None
         or not size

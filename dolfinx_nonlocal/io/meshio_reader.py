@@ -136,15 +136,13 @@ def _set_names(label: str, count: int) -> list[str]:
     """The sets that meshio joined into an array's name. For points, the glue is itself such a name."""
     if count < 1 or len(label) > 10**4:
         return []
-    if len(names := label.split("-")) == count:
-        return names
     length = (len(label) + count - 1) // count
     for start in range(len(label)):
         glue = label[start : start + length]
         for names in (glue.split(mark) for mark in "-_#"):
             if len(names) == count and glue.join(names) == label:
                 return names
-    return []
+    return label.split("-") if label.count("-") == count - 1 else []
 
 
 def _add_groups(

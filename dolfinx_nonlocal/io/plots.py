@@ -54,7 +54,7 @@ def save_picture(comm: MPI.Comm, path: object, make: Callable[[], Picture]) -> N
     plane, title = np.ones(len(kind), dtype=bool), "Layers"
     axes = list(range(dim))
     if dim == 3:
-        plane, axes, title = _fullest_slice(comm, picture)
+        plane, axes, title = _middle_slice(comm, picture)
     flat, width = _sample(comm, picture.sites[:, axes], plane)
     if dim == 3:
         field = _faces(comm, picture)
@@ -128,16 +128,16 @@ def _faces(comm: MPI.Comm, picture: Picture) -> tuple[Array, Array, Array]:
     return tiles, values, light
 
 
-def _fullest_slice(comm: MPI.Comm, picture: Picture) -> tuple[Array, list[int], str]:
-    """The lattice plane with the most interior particles; of equal ones, the most central."""
+def _middle_slice(comm: MPI.Comm, picture: Picture) -> tuple[Array, list[int], str]:
+    """Of the three lattice planes through the middle of the interior, the one that holds most of it."""
     choices = []
     for axis in range(3):
         index = picture.sites[:, axis]
         counts = total(
             comm, np.bincount(index[picture.layers == 0], minlength=largest(comm, index.max(initial=0)) + 1)
         )
-        fullest = np.flatnonzero(counts == counts.max())
-        choices.append((counts.max(), axis, fullest[len(fullest) // 2]))
+        middle = np.searchsorted(counts.cumsum(), counts.sum() / 2)
+        choices.append((counts[middle], axis, middle))
     _, axis, level = max(choices)
     plane = picture.sites[:, axis] == level
     where = largest(comm, picture.x[plane, axis].max(initial=-np.inf))
@@ -165,13 +165,18 @@ def _draw(
     from matplotlib.patches import Patch
 
     dim = picture.x.shape[1]
-    width, height = (3, 1) if dim == 1 else np.ptp(tiles.reshape(-1, dim), axis=0)[:2]
-    if width > 1.5 * height:
-        figure = Figure(figsize=(8, 2 * max(6.3 * height / width, 0.8) + 1.9), layout="compressed")
-        left, right = figure.subplots(2, 1)
+    # The height over the width of each panel.
+    shapes = (
+        [0.45, 0.1] if dim == 1 else [float(np.ptp(t[:, :, 1]) / np.ptp(t[:, :, 0])) for t in (tiles, flat)]
+    )
+    if stacked := shapes[0] < 0.6:
+        heights = np.clip(6.2 * np.array(shapes), 0.7, 4)
+        figure = Figure(figsize=(8, heights.sum() + 2), layout="constrained")
+        left, right = figure.subplots(2, 1, height_ratios=heights)
     else:
-        figure = Figure(figsize=(2 * max(4.4 * width / height, 2.0) + 2.4, 5.4), layout="compressed")
-        left, right = figure.subplots(1, 2)
+        widths = np.clip(4 / np.array(shapes), 2, 6)
+        figure = Figure(figsize=(widths.sum() + 2.4, 5.1), layout="constrained")
+        left, right = figure.subplots(1, 2, width_ratios=widths)
     palette = colors.to_rgba_array(list(_LAYERS.values()))
     if dim == 1:
         order = np.argsort(tiles[:, 0, 0])
@@ -188,7 +193,7 @@ def _draw(
         order = np.argsort(tiles[:, :, 2].mean(axis=1)) if dim == 3 else np.arange(len(tiles))
         _fill(left, tiles[order, :, :2], faces[order], names)
         left.axison = dim == 2
-        figure.colorbar(scale, ax=left, label=picture.label, aspect=25 if width <= 1.5 * height else 10)
+        figure.colorbar(scale, ax=left, label=picture.label, aspect=10 if stacked else 25)
         _fill(right, flat, palette[kind], names)
     left.set_title(
         picture.label

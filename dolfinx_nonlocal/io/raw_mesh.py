@@ -61,7 +61,7 @@ def refuse_shape(name: str) -> InputError:
     """The error for cells that are not supported."""
     return InputError(
         f"The mesh has {name} cells, which are not supported. "
-        "Mesh it with triangles, quadrilaterals, tetrahedra or hexahedra, of order 3 at most."
+        "Mesh it with triangles, quadrilaterals, tetrahedra or hexahedra, of order 1 or 2."
     )
 
 
