@@ -117,8 +117,6 @@ class NonlocalProblem:
                 cloud, model, materials.moduli(cloud.points), assembled, self._options, monitor
             )
             self._system = self._corrector.cracked(cracks) if cracks else self._corrector.intact
-        # A user may keep the matrix or the solver, and they use the mesh's communicator.
-        self._system.A.setAttr("mesh", body.mesh)
         self._setup = Setup(
             model,
             materials,

@@ -75,6 +75,7 @@ def from_geo(text, comm=COMM, **options):
 
 
 def write(path, content):
+    COMM.Barrier()
     if COMM.rank == 0:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     COMM.Barrier()

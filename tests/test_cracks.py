@@ -12,15 +12,18 @@ SOLID = dnl.LPS(3.2 * H, E=1, nu=0.3, plane="stress")
 PULLED = [dnl.Neumann(plane(1, 0), [0, -1]), dnl.Neumann(plane(1, 1), [0, 1])]
 
 
+@pytest.mark.serial
 def test_centre_crack_errors_halve_with_the_horizon():
     coarse, fine = (np.array(known.centre_crack(steps)) - 1 for steps in (10, 20))
     assert np.abs(fine).max() < 0.05 and fine / coarse == pytest.approx(0.5, abs=0.07)
 
 
+@pytest.mark.serial
 def test_edge_crack():
     assert known.edge_crack(20) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.serial
 def test_slanted_crack():
     assert known.slanted_crack(16) == pytest.approx([1, 1], abs=0.1)
 
@@ -121,6 +124,7 @@ def test_reaction_falls_as_the_energy_implies(horizon):
     assert cracked.reaction([plane(1, -1), plane(1, 2)]) == pytest.approx([0, 0], abs=1e-9)
 
 
+@pytest.mark.serial
 def test_iterations_stay_bounded():
     cracks = [dnl.Crack([[0, 0.503], [0.6, 0.503]])]
     coarse, fine = (

@@ -19,11 +19,13 @@ def function(mesh, element, values):
 
 
 @pytest.mark.parametrize("case", [known.bars_in_series, known.inclusion])
+@pytest.mark.serial
 def test_interfaces_converge_at_first_order(case):
     horizons = [0.02, 0.005]
     assert rates(horizons, [case(horizon) for horizon in horizons])[0] > 0.95
 
 
+@pytest.mark.serial
 def test_graded_material_converges_at_second_order():
     mesh, horizons = box([1, 1], 12), [0.01, 0.005]
     E = function(mesh, ("Lagrange", 1), lambda x: 1 + 4 * x[0])
@@ -83,6 +85,7 @@ def test_stress_on_each_side_uses_its_own_material():
 
 
 @pytest.mark.parametrize("contrast", [1e-3, 1e3])
+@pytest.mark.serial
 def test_iterations_stay_bounded(contrast):
     def iterations(horizon):
         model = dnl.LPS(horizon, E={"inclusion": contrast, "matrix": 1}, nu=0.3)

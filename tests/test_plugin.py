@@ -214,9 +214,20 @@ def test_problem_is_freed_without_the_garbage_collector():
         solution.stress()
         keys = weakref.ref(problem._setup.cloud.layout)
         del problem, solution
+        dnl.NonlocalProblem(box(1.0), dnl.Poisson(0.1))
         assert keys() is None
     finally:
         gc.enable()
+
+
+def test_ranks_may_drop_a_problem_at_different_times():
+    mesh, kept, energies = box([1, 1], 3), [], []
+    for turn in range(4):
+        problem = dnl.NonlocalProblem(mesh, dnl.Poisson(0.1), [dnl.Dirichlet("*", 0)], source=1)
+        energies.append(problem.solve().energy())
+        kept[:] = [problem] * (COMM.rank == turn % COMM.size)
+        del problem
+    assert energies == pytest.approx([0.035144 / 2] * 4, rel=0.01)
 
 
 LOOP = """

@@ -51,6 +51,7 @@ def assert_second_order(error, horizons):
 
 @pytest.mark.parametrize("strategy", beyond.STRATEGIES)
 @pytest.mark.parametrize("dim", [1, 3])
+@pytest.mark.serial
 def test_poisson_is_second_order(dim, strategy):
     assert_second_order(lambda horizon: beyond.poisson(dim, strategy, horizon), [0.16, 0.08])
 
@@ -68,11 +69,13 @@ def test_body_force_is_second_order(state, strategy):
 
 
 @pytest.mark.parametrize("kernel", beyond.KERNELS)
+@pytest.mark.serial
 def test_kernels_are_second_order(kernel):
     assert_second_order(lambda horizon: beyond.poisson(2, "DtN", horizon, kernel), [0.1, 0.05])
 
 
 @pytest.mark.parametrize("elastic", [False, True])
+@pytest.mark.serial
 def test_nonlocal_solution_converges_at_a_fixed_horizon(elastic):
     (coarse, _), (fine, local) = (beyond.nonlocal_wave(elastic, ratio) for ratio in (3.2, 9.6))
     assert fine < coarse / 4 and fine < local / 100
@@ -80,6 +83,7 @@ def test_nonlocal_solution_converges_at_a_fixed_horizon(elastic):
 
 @pytest.mark.parametrize("nu", [0, 0.1, 0.2, 0.3, 0.4, 0.45, 0.49])
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.serial
 def test_tension_returns_the_constants_at_every_particle(dim, nu):
     pull = np.eye(dim)[0]
     bcs = [

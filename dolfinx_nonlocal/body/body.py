@@ -18,6 +18,7 @@ from dolfinx_nonlocal.support.arrays import Array, in_3d
 from dolfinx_nonlocal.support.collective import count, largest, rank_offsets, smallest, together, total
 from dolfinx_nonlocal.support.exchange import Halo
 from dolfinx_nonlocal.support.graphs import join_rows, number_components, number_sets
+from dolfinx_nonlocal.support.petsc import free_dropped, lasting_comm
 
 
 def halo_of(index_map: dolfinx.common.IndexMap, comm: MPI.Comm) -> Halo:
@@ -48,7 +49,8 @@ class Body:
                 f"{type(mesh).__name__}."
             )
         topology = mesh.topology
-        self.mesh, self.comm, self.dim = mesh, mesh.comm, topology.dim
+        self.mesh, self.comm, self.dim = mesh, lasting_comm(mesh.comm), topology.dim
+        free_dropped(self.comm)
         if len(mesh.geometry.cmaps) > 1 or topology.cell_name() in ("point", "prism", "pyramid"):
             raise InputError(
                 "The mesh has points, prisms, pyramids or mixed cells. "

@@ -17,7 +17,7 @@ from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import count
 from dolfinx_nonlocal.support.krylov import Krylov, Options
 from dolfinx_nonlocal.support.nullspace import NullSpace, set_near_null_space
-from dolfinx_nonlocal.support.petsc import add_to_diagonal, constrain_rows, owned_by
+from dolfinx_nonlocal.support.petsc import add_to_diagonal, constrain_rows
 
 # By dimension, the unknowns up to which a factorisation beats multigrid.
 _DIRECT_LIMIT = {1: np.inf, 2: 3e5, 3: 4e4}
@@ -110,7 +110,7 @@ class LocalSolver:
     @functools.cached_property
     def _krylov(self) -> tuple[Krylov, float]:
         forms, comm = self._forms, self._forms.body.comm
-        matrix = owned_by(self, dolfinx.fem.petsc.assemble_matrix(forms.bilinear))
+        matrix = dolfinx.fem.petsc.assemble_matrix(forms.bilinear)
         matrix.assemble()
         # In any units, the entries must stay clear of PETSc's absolute threshold for a zero pivot.
         diagonal = matrix.getDiagonal()
@@ -128,6 +128,7 @@ class LocalSolver:
         krylov.ksp.setOperators(matrix)
         if defaults["pc_type"] == "mg":
             add_linear_level(krylov.ksp.pc, matrix, forms)
+        matrix.destroy()  # It is on the mesh's communicator, so leave it to the KSP to free.
         with krylov.configuring():
             krylov.ksp.setFromOptions()
         return krylov, scale

@@ -17,7 +17,6 @@ from dolfinx_nonlocal.support.collective import largest
 from dolfinx_nonlocal.support.exchange import Halo, owners_of
 from dolfinx_nonlocal.support.jit import kernel
 from dolfinx_nonlocal.support.nullspace import set_near_null_space
-from dolfinx_nonlocal.support.petsc import owned_by
 
 #: The default options of the coarse solver, under the prefix of the nonlocal KSP.
 COARSE_OPTIONS = {
@@ -91,8 +90,8 @@ class TwoLevel:
             (0,) * components,
             self._fixed.reshape(-1),
         )
-        self._residual, self._correction = (owned_by(self, vector) for vector in matrix.createVecs())
-        coarse = owned_by(self, PETSc.PC().create(comm))
+        self._residual, self._correction = matrix.createVecs()
+        coarse = PETSc.PC().create(comm)
         coarse.setOptionsPrefix(f"{pc.getOptionsPrefix() or ''}coarse_")
         coarse.setOperators(matrix)
         matrix.destroy()

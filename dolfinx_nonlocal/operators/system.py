@@ -15,7 +15,7 @@ from dolfinx_nonlocal.support.collective import largest, norm
 from dolfinx_nonlocal.support.jit import kernel
 from dolfinx_nonlocal.support.krylov import Krylov, Options
 from dolfinx_nonlocal.support.nullspace import NullSpace, set_near_null_space
-from dolfinx_nonlocal.support.petsc import Mat, Vec, add_to_diagonal, constrain_rows, owned_by
+from dolfinx_nonlocal.support.petsc import add_to_diagonal, constrain_rows
 
 _DEFAULTS = {"ksp_type": "cg", "ksp_rtol": 1e-10, "ksp_max_it": 5000, **COARSE_OPTIONS}
 
@@ -78,13 +78,13 @@ class System:
         if assembled:
             self.A = self._assemble()
         else:
-            self.A = Mat().create(comm)
+            self.A = PETSc.Mat().create(comm)
             self.A.setSizes((size, size), block)
             self.A.setType("python")
             self.A.setPythonContext(_Shell(operator, fixed, diagonal))
             self.A.setUp()
             self.A.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        self.b = Vec().create(comm)
+        self.b = PETSc.Vec().create(comm)
         self.b.setSizes(size, block)
         self.b.setType("standard")
 
@@ -141,7 +141,7 @@ class System:
             add_to_diagonal(
                 pinned, space.pins(), largest(self.operator.layout.comm, self._diagonal.max(initial=0.0))
             )
-        projection = owned_by(self, PETSc.NullSpace().create(comm=self.operator.layout.comm))
+        projection = PETSc.NullSpace().create(comm=self.operator.layout.comm)
         projection.setFunction(lambda _, vector: space.remove(vector.array_w.reshape(-1, block)))
         self.A.setNullSpace(projection)
         return pinned

@@ -11,7 +11,6 @@ from petsc4py import PETSc
 from dolfinx_nonlocal.support.arrays import Array, ranges
 from dolfinx_nonlocal.support.collective import rank_offsets
 from dolfinx_nonlocal.support.exchange import Route, owners_of
-from dolfinx_nonlocal.support.petsc import Mat
 
 
 def sum_matrices(comm: MPI.Comm, local: Any, nodes: Array, owned: int, block: int) -> PETSc.Mat:
@@ -50,4 +49,4 @@ def sum_matrices(comm: MPI.Comm, local: Any, nodes: Array, owned: int, block: in
         local.indices.astype(PETSc.IntType, copy=False),
         local.data,
     )
-    return Mat().createAIJ((size, size), bsize=block, csr=csr, comm=comm)
+    return PETSc.Mat().createAIJ((size, size), bsize=block, csr=csr, comm=comm)

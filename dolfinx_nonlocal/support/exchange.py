@@ -10,7 +10,6 @@ import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_nonlocal.support.arrays import Array, offsets
-from dolfinx_nonlocal.support.petsc import owned_by
 
 _BLOCK_TAG = 7411
 _UNITS = {"float64": MPI.DOUBLE, "float32": MPI.FLOAT, "int64": MPI.INT64_T}
@@ -108,7 +107,7 @@ class Halo:
         self.neighbours = np.unique(ranks)
         self._forest = None
         if comm.size > 1:
-            self._forest = owned_by(self, PETSc.SF().create(comm))
+            self._forest = PETSc.SF().create(comm)
             remote = np.column_stack([ranks, positions]).astype(PETSc.IntType)
             self._forest.setGraph(size, ghosts.astype(PETSc.IntType), remote.reshape(-1))
 

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from dolfinx_nonlocal.errors import ConvergenceError, InputError, warn
 from dolfinx_nonlocal.support.collective import largest
-from dolfinx_nonlocal.support.petsc import KSP
+from dolfinx_nonlocal.support.petsc import free_dropped
 
 _REASONS = {
     value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIVERGED")
@@ -111,7 +111,7 @@ class Krylov:
     def __init__(
         self, comm: MPI.Comm, name: str, options: Options, defaults: Mapping[str, Any], advice: str = ""
     ) -> None:
-        self.ksp = KSP().create(comm)
+        self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOptionsPrefix(options.prefix or None)
         self._comm, self._name, self._advice = comm, name, advice
         self._options, self._defaults = options, defaults
@@ -139,6 +139,7 @@ class Krylov:
         Raises:
             ConvergenceError: If the KSP fails, or stops with a large residual.
         """
+        free_dropped(self._comm)
         ksp = self.ksp
         try:
             with self.configuring():

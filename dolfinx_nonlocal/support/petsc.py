@@ -1,41 +1,34 @@
-"""The lifetime of PETSc objects, and small changes to matrices."""
+"""The lifetime of PETSc objects, and small changes to matrices.
 
-import weakref
-from typing import Any
+Python may drop an object at different times on different ranks, and freeing it there and then can
+hang. So petsc4py only queues it, on its communicator. A mesh's communicator may never be used
+again, so our objects live on a lasting one, whose queue each new problem and solve empties.
+"""
+
+from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 
 from dolfinx_nonlocal.support.arrays import Array
 
-
-class _Prompt:
-    """Releases a PETSc object with its last reference, for those that users may keep. See `owned_by`."""
-
-    def __del__(self: Any) -> None:
-        if self and not PETSc.Sys.isFinalized():
-            self.destroy()
+_LASTING: dict[tuple[int, ...], tuple[MPI.Comm, PETSc.Comm]] = {}
 
 
-class Mat(_Prompt, PETSc.Mat):
-    """A ``PETSc.Mat`` that needs no ``destroy``."""
+def lasting_comm(comm: MPI.Comm) -> MPI.Comm:
+    """The one duplicate that is kept for these ranks. Collective."""
+    ranks = tuple(comm.allgather(MPI.COMM_WORLD.rank))
+    if ranks not in _LASTING:
+        duplicate = comm.Dup()
+        # The second entry keeps PETSc's own duplicate, and its queue, alive.
+        _LASTING[ranks] = duplicate, PETSc.Comm(duplicate).duplicate()
+    return _LASTING[ranks][0]
 
 
-class Vec(_Prompt, PETSc.Vec):
-    """A ``PETSc.Vec`` that needs no ``destroy``."""
-
-
-class KSP(_Prompt, PETSc.KSP):
-    """A ``PETSc.KSP`` that needs no ``destroy``."""
-
-
-def owned_by(holder: object, petsc_object: Any) -> Any:
-    """Release a PETSc object with its holder.
-
-    In parallel, petsc4py only queues dropped objects, and the queue keeps their communicator.
-    """
-    weakref.finalize(holder, petsc_object.destroy).atexit = False
-    return petsc_object
+def free_dropped(comm: MPI.Comm) -> None:
+    """Free the objects that every rank has dropped. Collective."""
+    for _ in range(2):  # A Python context that is freed drops more of them.
+        PETSc.garbage_cleanup(comm)
 
 
 def add_to_diagonal(matrix: PETSc.Mat, rows: Array, amount: float) -> None:
