@@ -169,11 +169,13 @@ def ranks() -> Rows:
     """Two ranks against one, for the whole job."""
     yield ["case", "particles", "one rank", "two ranks", "ratio"]
     for name, model, shape, particles in (
-        ("Poisson 2D", "poisson", "square", 4e6),
+        ("Poisson 2D", "poisson", "square", 2e6),
         ("LPS 2D", "lps", "square", 1e6),
         ("LPS 3D", "lps", "cube", 1e6),
     ):
-        one, two = (job(model, shape, particles, ranks=n, repeats=3) for n in (1, 2))
+        # Alternate, so that a busy spell on a shared machine does not fall on one side alone.
+        runs = [job(model, shape, particles, ranks=n, repeats=1) for n in (1, 2, 1, 2)]
+        one, two = (min(runs[first::2], key=lambda r: r["seconds"]) for first in (0, 1))
         if abs(two["correction"] / one["correction"] - 1) > 1e-5:
             raise SystemExit("One rank and two give different corrections.")
         yield [
@@ -222,17 +224,17 @@ def start() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         launch("-m", "dolfinx_nonlocal", "init", folder)
         caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "XDG_CACHE_HOME": f"{folder}/cache"}
-        first, *later = (
-            seconds("-m", "dolfinx_nonlocal", "run", f"{folder}/case.toml", **caches) for _ in range(4)
-        )
+        run = ["-m", "dolfinx_nonlocal", "run", f"{folder}/case.toml"]
+        first, *later = (seconds(*run, **caches) for _ in range(4))
+        case = Path(folder, "case.toml")
+        case.write_text(case.read_text().replace("plot =", "# plot ="))
+        plain = min(seconds(*run, **caches) for _ in range(3))
     bare = min(seconds("-c", "import mpi4py.MPI, dolfinx") for _ in range(3))
-    yield ["import of DOLFINx", "first run, with compilation", "later runs", "more than the import"]
-    yield [
-        f"{bare:.1f} s",
-        f"{first:.0f} s",
-        f"{min(later):.1f} s",
-        judge(min(later) - bare, most=3, unit=" s"),
-    ]
+    yield ["run", "time", "more than the import"]
+    yield ["import of DOLFINx", f"{bare:.1f} s", ""]
+    yield ["first, with compilation", f"{first:.0f} s", ""]
+    for name, value in (("later", min(later)), ("later, without the picture", plain)):
+        yield [name, f"{value:.1f} s", judge(value - bare, most=3, unit=" s")]
 
 
 def halo() -> Rows:
