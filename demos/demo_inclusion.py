@@ -15,7 +15,7 @@ bcs = [dnl.Neumann(lambda x: x[0] < -0.999, [-1, 0]), dnl.Neumann(lambda x: x[0]
 
 solution = dnl.NonlocalProblem(mesh, model, bcs).solve()
 solution.write(options.output / "inclusion.xdmf")
-solution.plot(options.output / "inclusion.png")
+solution.plot(options.output / "inclusion.png", limits=(0.2, 1.4))
 
 show(repr(solution))
 show(f"stress along x in the inclusion: {solution.stress([[0, 0]])[0, 0, 0]:.3f} times the load")
