@@ -251,7 +251,7 @@ def test_a_hundred_problems_leak_nothing():
     process = launch(2, "-W", "ignore", "-m", "mpi4py", "-c", LOOP, cwd=ROOT / "tests")
     assert process.returncode == 0, process.stderr
     early, late = map(int, process.stdout.split())
-    assert late - early < 40e6  # Each problem holds several megabytes.
+    assert late - early < 15e6  # A leak of the coarse solver alone would be three times this.
 
 
 def test_open_gmsh_session_is_left_alone():

@@ -17,6 +17,7 @@ from dolfinx_nonlocal.support.collective import largest
 from dolfinx_nonlocal.support.exchange import Halo, owners_of
 from dolfinx_nonlocal.support.jit import kernel
 from dolfinx_nonlocal.support.nullspace import set_near_null_space
+from dolfinx_nonlocal.support.petsc import Context
 
 #: The default options of the coarse solver, under the prefix of the nonlocal KSP.
 COARSE_OPTIONS = {
@@ -28,7 +29,7 @@ COARSE_OPTIONS = {
 }
 
 
-class TwoLevel:
+class TwoLevel(Context):
     """The context of a Python PC. PETSc calls `setUp` and `apply`, on all ranks.
 
     Args:

@@ -15,14 +15,14 @@ from dolfinx_nonlocal.support.collective import largest, norm
 from dolfinx_nonlocal.support.jit import kernel
 from dolfinx_nonlocal.support.krylov import Krylov, Options
 from dolfinx_nonlocal.support.nullspace import NullSpace, set_near_null_space
-from dolfinx_nonlocal.support.petsc import add_to_diagonal, constrain_rows
+from dolfinx_nonlocal.support.petsc import Context, add_to_diagonal, constrain_rows
 
 _DEFAULTS = {"ksp_type": "cg", "ksp_rtol": 1e-10, "ksp_max_it": 5000, **COARSE_OPTIONS}
 
 Monitor = Callable[[int, float], None]
 
 
-class _Shell:
+class _Shell(Context):
     """The context of the matrix-free Mat."""
 
     def __init__(self, operator: Operator, fixed: Array, diagonal: Array) -> None:

@@ -13,6 +13,7 @@ from petsc4py import PETSc
 from dolfinx_nonlocal.support.arrays import Array
 
 _LASTING: dict[tuple[int, ...], tuple[MPI.Comm, PETSc.Comm]] = {}
+_FREEING: list[list["Context"]] = []
 
 
 def lasting_comm(comm: MPI.Comm) -> MPI.Comm:
@@ -25,10 +26,27 @@ def lasting_comm(comm: MPI.Comm) -> MPI.Comm:
     return _LASTING[ranks][0]
 
 
+class Context:
+    """The base of the Python contexts of a Mat or a PC.
+
+    PETSc loses, and so leaks, what is queued while it empties the queue. So a context that it frees
+    then must keep its own PETSc objects until afterwards.
+    """
+
+    def destroy(self, owner: PETSc.Object) -> None:
+        """PETSc calls this as it frees the context's owner."""
+        if _FREEING:
+            _FREEING[-1].append(self)
+
+
 def free_dropped(comm: MPI.Comm) -> None:
     """Free the objects that every rank has dropped. Collective."""
-    for _ in range(2):  # A Python context that is freed drops more of them.
+    _FREEING.append([])
+    try:
         PETSc.garbage_cleanup(comm)
+    finally:
+        _FREEING.pop()
+    PETSc.garbage_cleanup(comm)
 
 
 def add_to_diagonal(matrix: PETSc.Mat, rows: Array, amount: float) -> None:
