@@ -5,8 +5,20 @@ import numpy as np
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.support.arrays import Array
 
-#: A polygon may be this far from planar, relative to its size, as when its corners are typed to few digits.
-_PLANE_TOLERANCE = 1e-4
+# A polygon may be so far from planar: over its length, over its width, and over that if rounding explains it.
+_OF_LENGTH, _OF_WIDTH, _IF_ROUNDED = 1e-4, 5e-3, 0.05
+# Of a crack's size. Neighbouring points that are closer are one point, repeated to round-off.
+_REPEATED = 1e-7
+# The most pairs of sides, or of ears and corners, that are compared at a time.
+_PAIRS = 2**20
+
+
+def without_repeats(points: Array, is_closed: bool) -> Array:
+    """The points of a polyline or a polygon, less those that only repeat the one before."""
+    gaps = np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1)
+    is_new = gaps > _REPEATED * np.ptp(points, axis=0).max()
+    points = points[np.r_[True, is_new[1:]]]
+    return points[:-1] if is_closed and not is_new[0] else points
 
 
 def _turn(a: Array, b: Array, c: Array) -> Array:
@@ -14,42 +26,69 @@ def _turn(a: Array, b: Array, c: Array) -> Array:
     return np.imag(np.conj(b - a) * (c - a))
 
 
-def triangulate(corners: Array) -> Array:
-    """Clip the ears off a simple polygon, convex or not. Returns shape ``(n, 3, 3)``."""
-    if (corners[0] == corners[-1]).all():
-        corners = corners[:-1]
+def _rounding(points: Array) -> float:
+    """The most that rounding can have moved points that have one to six decimals, and otherwise zero."""
+    fitting = [10.0**-n for n in range(7) if np.abs(points - points.round(n)).max() < 1e-10]
+    return 0.87 * fitting[0] if fitting and fitting[0] < 1 else 0.0
+
+
+def _batches(rows: int, columns: int) -> list[Array]:
+    return np.array_split(np.arange(rows), rows * columns // _PAIRS + 1)
+
+
+def _crosses_itself(z: Array) -> bool:
+    following = np.roll(z, -1)
+    for batch in _batches(len(z), len(z)):
+        start, end = z[batch, None], following[batch, None]
+        straddled = _turn(start, end, z) * _turn(start, end, following) < -1e-24
+        if (straddled & (_turn(z, following, start) * _turn(z, following, end) < -1e-24)).any():
+            return True
+    return False
+
+
+def _clip_ears(z: Array) -> Array | None:
+    """The triangles of a polygon whose corners run anticlockwise, or None if it is not simple.
+
+    Each round takes every other ear, so that most triangles are small. A fan of slivers would be slow to cut.
+    """
+    remaining, triangles = np.arange(len(z)), []
+    while len(remaining) > 2:
+        ears = np.column_stack([np.roll(remaining, 1), remaining, np.roll(remaining, -1)])
+        turns = _turn(*z[ears].T)
+        is_flat, is_ear, hollow = np.abs(turns) <= 1e-14, turns > 0, remaining[turns <= 1e-14]
+        for batch in _batches(len(ears), len(hollow)):
+            (a, b, c), others = z[ears[batch]].T[:, :, None], z[hollow]
+            inside = np.min([_turn(a, b, others), _turn(b, c, others), _turn(c, a, others)], axis=0) > -1e-14
+            is_ear[batch] &= ~(inside & (ears[batch, :, None] != hollow).all(axis=1)).any(axis=1)
+        if not (is_ear := is_ear | is_flat).any():
+            return None
+        places = np.arange(len(ears))
+        taken = is_ear & ((places - np.maximum.accumulate(np.where(is_ear, -1, places))) % 2 == 1)
+        taken[-1] &= not taken[0]
+        taken &= taken.cumsum() <= len(ears) - 2
+        triangles.append(ears[taken & ~is_flat])
+        remaining = remaining[~taken]
+    return np.concatenate(triangles)
+
+
+def triangulate(points: Array) -> tuple[Array, Array]:
+    """The distinct corners of a simple polygon, moved into its plane, and triangles that run as they do."""
+    corners = without_repeats(points, True)
     centred = corners - corners.mean(axis=0)
     _, spread, axes = np.linalg.svd(centred, full_matrices=False)
     if len(corners) < 3 or spread[1] <= 1e-9 * spread[0]:
         raise InputError(
             "The points of a 3D crack lie on one line. Give a polygon with an area, or points (x, y) in 2D."
         )
-    if spread[2] > _PLANE_TOLERANCE * spread[0]:
-        gap = np.abs(centred @ axes[2]).max()
+    gap = np.abs(centred @ axes[2]).max()
+    of_width = _IF_ROUNDED if gap <= 1.5 * _rounding(points) else _OF_WIDTH
+    if spread[2] > max(_OF_LENGTH * spread[0], of_width * spread[1]):
         raise InputError(
             f"A 3D crack must be planar, but a corner is {gap:.3g} off the plane. "
             "Split it into several cracks."
         )
-    corners = corners - np.outer(centred @ axes[2], axes[2])
     z = centred @ (axes[0] + 1j * axes[1]) / spread[0]
-    following = np.roll(z, -1)
-    start, end = z[:, None], following[:, None]
-    sides = _turn(start, end, z) * _turn(start, end, following) < -1e-24
-    crossed = bool((sides & sides.T).any())
-    remaining = np.arange(len(z)) if _turn(z[0], z, following).sum() > 0 else np.arange(len(z))[::-1]
-    triangles = []
-    while len(remaining) > 2 and not crossed:
-        for i in range(len(remaining)):
-            ear = remaining[[i - 1, i, (i + 1) % len(remaining)]]
-            (a, b, c), others = z[ear], z[np.setdiff1d(remaining, ear)]
-            inside = np.min([_turn(a, b, others), _turn(b, c, others), _turn(c, a, others)], axis=0) > -1e-14
-            flat = abs(_turn(a, b, c)) <= 1e-14
-            if flat or (_turn(a, b, c) > 0 and not inside.any()):
-                triangles += [] if flat else [corners[ear]]
-                remaining = np.delete(remaining, i)
-                break
-        else:
-            crossed = True
-    if crossed:
+    z = z if _turn(z[0], z, np.roll(z, -1)).sum() > 0 else z.conj()
+    if _crosses_itself(z) or (triangles := _clip_ears(z)) is None:
         raise InputError("The edges of a 3D crack cross each other. List its corners in order around it.")
-    return np.array(triangles)
+    return corners - np.outer(centred @ axes[2], axes[2]), triangles

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dolfinx_nonlocal.conditions import Crack
-from dolfinx_nonlocal.cracks.shapes import OVERHANG, Polygon, Polyline, Shape, split_in_box
+from dolfinx_nonlocal.cracks.shapes import OVERHANG, Polygon, Polyline, Shape, distances_to, split_in_box
 from dolfinx_nonlocal.errors import InputError, warn
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.cutting import cut
 from dolfinx_nonlocal.particles.lattice import Lattice
 from dolfinx_nonlocal.particles.locating import find_cells
-from dolfinx_nonlocal.particles.triangles import Walls, concatenate, distances
+from dolfinx_nonlocal.particles.triangles import Walls, concatenate
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import count
 
@@ -156,13 +156,13 @@ class CrackSet:
         """Flags for the lattice points on one crack's edge that are on a tip or a front. Collective."""
         lattice = cloud.lattice
         others = self.without(number).walls(lattice).corners
-        is_front = distances(points, others[None], np.zeros(len(points), dtype=np.int64)) > _REACHED
+        is_front = distances_to(points, others) > _REACHED
         is_front &= ~self.shapes[number].ends_on_itself(lattice, points, _REACHED)
         outside = find_cells(cloud.body, lattice.spacing, lattice.to_space(points + _REACHED * outward))[2]
         is_front[outside] = False
         return is_front
 
-    def fronts(self, cloud: Cloud) -> Array:
+    def front_points(self, cloud: Cloud) -> Array:
         """Close points along all fronts, or the tips in 2D, in lattice coordinates. Collective."""
         lattice, found = cloud.lattice, [np.zeros((0, 3))]
         for number, shape in self.shapes.items():

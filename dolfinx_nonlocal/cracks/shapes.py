@@ -1,11 +1,11 @@
 """The shape of one crack: a polyline in 2D, or a planar polygon in 3D."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dolfinx_nonlocal.body.polygons import triangulate
+from dolfinx_nonlocal.body.polygons import triangulate, without_repeats
 from dolfinx_nonlocal.body.quadrature import bisect_simplices
 from dolfinx_nonlocal.conditions import Crack
 from dolfinx_nonlocal.errors import InputError, describe_point
@@ -65,6 +65,7 @@ class Polyline(Shape):
 
     def __init__(self, crack: Crack) -> None:
         super().__init__(crack)
+        self.points = without_repeats(crack.points, False)
         self.simplices = in_3d(np.stack([self.points[:-1], self.points[1:]], axis=1))
 
     def edges(self) -> tuple[Array, Array]:
@@ -93,7 +94,7 @@ class Polyline(Shape):
         """The end that a user means by an index or a point."""
         points = self.points
         if isinstance(tip, int | np.integer) and not isinstance(tip, bool):
-            if tip in (0, 1, -1, len(points) - 1):
+            if tip in (0, 1, -1, len(self.crack.points) - 1):
                 return 0 if tip == 0 else -1
         elif np.shape(tip) == (2,) and np.asarray(tip).dtype.kind in "iuf":
             gaps = np.linalg.norm(points[[0, -1]] - np.asarray(tip), axis=1)
@@ -129,33 +130,49 @@ class Polyline(Shape):
         return Polyline(Crack(shorter)), Polyline(Crack(longer)), distance
 
 
+class Outline(NamedTuple):
+    """A closed edge of a crack in 3D. It runs anticlockwise about the crack's normal."""
+
+    corners: Array
+    normals: Array  #: The crack's unit normal at the side that starts at each corner.
+
+    def sides(self) -> tuple[Array, Array]:
+        """The two ends of each side, and the way out of the crack there."""
+        ends = np.stack([self.corners, np.roll(self.corners, -1, axis=0)], axis=1)
+        return ends, unit_vectors(np.cross(ends[:, 1] - ends[:, 0], self.normals))
+
+
 class Polygon(Shape):
     """A planar crack in 3D.
 
     Attributes:
-        corners: The distinct points of the outline.
-        normal: The unit vector around which the corners run anticlockwise.
+        outlines: The crack's edge.
     """
 
     def __init__(self, crack: Crack) -> None:
         super().__init__(crack)
-        self.simplices = triangulate(self.points)
-        self.corners = self.points[:-1] if (self.points[0] == self.points[-1]).all() else self.points
-        arms = self.corners - self.corners.mean(axis=0)
-        self.normal = unit_vectors(np.cross(arms, np.roll(arms, -1, axis=0)).sum(axis=0))
+        self.points, triangles = triangulate(crack.points)
+        self.simplices, arms = self.points[triangles], self.points - self.points.mean(axis=0)
+        normal = unit_vectors(np.cross(arms, np.roll(arms, -1, axis=0)).sum(axis=0))
+        self.outlines = [Outline(self.points, np.broadcast_to(normal, arms.shape))]
 
     def edges(self) -> tuple[Array, Array]:
         """The sides of the polygon, and the way out of it at each."""
-        edges = np.stack([self.corners, np.roll(self.corners, -1, axis=0)], axis=1)
-        return edges, unit_vectors(np.cross(edges[:, 1] - edges[:, 0], self.normal))
+        ends, outward = zip(*(outline.sides() for outline in self.outlines), strict=True)
+        return np.concatenate(ends), np.concatenate(outward)
 
     def _triangles(self, lattice: Lattice, overhang: float) -> tuple[Array, float]:
         return lattice.to_lattice(self.simplices), overhang
 
 
+def distances_to(points: Array, triangles: Array) -> Array:
+    """The distance from each point to the nearest of some triangles."""
+    return distances(points, triangles[None], np.zeros(len(points), dtype=np.int64))
+
+
 def distance_to(point: Array, triangles: Array) -> float:
     """The distance from a point to the nearest of some triangles."""
-    return float(distances(point[None], triangles[None], np.zeros(1, dtype=np.int64))[0])
+    return float(distances_to(point[None], triangles)[0])
 
 
 def split_in_box(lattice: Lattice, corners: Array, step: float) -> tuple[Array, Array]:

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfinx_nonlocal.body.region import Region
 from dolfinx_nonlocal.cracks.crack_set import CrackSet, Tip
+from dolfinx_nonlocal.fracture.reliability import material_at
 from dolfinx_nonlocal.fracture.rings import OUTER
 from dolfinx_nonlocal.fracture.steering import run_in
-from dolfinx_nonlocal.fracture.tips import MARGIN, OpenTip, TipTracker, material_at
+from dolfinx_nonlocal.fracture.tips import MARGIN, OpenTip, TipTracker
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.particles.cloud import WALL_SAG, Cloud
-from dolfinx_nonlocal.particles.surface import Surface
+from dolfinx_nonlocal.particles.surface import boundary_in
 from dolfinx_nonlocal.support.arrays import Array
 
 #: In horizons. Over a shorter step, K changes less than its own error.
@@ -110,10 +110,8 @@ def _walls_near(cloud: Cloud, cracks: CrackSet, tip: Tip, reach: float) -> Array
     """The segments of the boundary within some reach of a tip, and of the cracks but for its own last one."""
     lattice, own = cloud.lattice, cracks.from_tip(tip)
     box = lattice.to_lattice(own[0]) + np.array([[-1], [1]]) * reach / lattice.spacing
-    # The cloud's own walls would end with its region.
-    surface = Surface(Region(cloud.body.root), lattice, box)
-    triangles = surface.flatten(surface.facets, WALL_SAG[2]).triangles
-    boundary = np.unique(lattice.to_space(triangles[:, 0, :2].reshape(-1, 3)).reshape(-1, 2, 2), axis=0)
+    triangles = boundary_in(cloud.body, lattice, box, WALL_SAG[2]).corners
+    boundary = np.unique(lattice.to_space(triangles[:, :2].reshape(-1, 3)).reshape(-1, 2, 2), axis=0)
     lines = [own[1:] if number == tip.crack else shape.points for number, shape in cracks.shapes.items()]
     return np.concatenate([boundary, *(np.stack([line[:-1], line[1:]], axis=1) for line in lines)])
 

@@ -7,13 +7,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
+from dolfinx_nonlocal.cracks.fronts import Front
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 
 #: In radians: a smaller turn of a polyline is no kink.
-KINK = math.radians(5.0)
-# In radians: a smaller turn of a polygon's outline stands for a smooth curve.
-_CORNER = math.radians(35.0)
+KINK = math.radians(20.0)
+# In horizons: how far to either side a front gives its shape.
+_SPAN = 1.4
+# A front's least radius of curvature, over the ring's radius.
+_TIGHTEST = 0.55
 
 
 class Disturbance(enum.Enum):
@@ -28,6 +32,9 @@ class Disturbance(enum.Enum):
     BOUNDARY = "the boundary"
     OTHER_END = "the crack's other end"
     REGION_EDGE = "the region's edge"
+    IMAGE = "the crack's image in a plane of symmetry"
+    PRESSURE = "a sharp change of the pressure"
+    UNEXPLAINED = "a field that is not that of a crack"
 
 
 @dataclass(frozen=True, order=True)
@@ -65,54 +72,54 @@ def first_bend(line: Array) -> Obstacle:
     return Obstacle(float(np.linalg.norm(line[-1] - line[0])), Disturbance.OTHER_END)
 
 
-class Front(NamedTuple):
-    """The circle, or the line, that follows a polygon's outline near one point."""
+class FrontFrame(NamedTuple):
+    """The axes X, Y and Z at a point of a front, and the crack's shape in them, as `Series` takes it."""
 
     point: Array
     axes: Array  #: Rows: ahead, along the crack's normal, and along the front.
-    curvature: float  #: Positive if the crack is convex.
-    clear: float  #: The distance to a corner, to another part of the outline, or to the circle's centre.
+    unit: float  #: In spacings, the unit of X, Y and Z: the horizon.
+    front: Array  #: The front is X = f(Z), and these are the coefficients of f.
+    surface: Array | None  #: Unless it is flat, the crack is Y = g(X, Z), and these are those of g.
+    clear: float  #: In spacings: the widest ring that corners, bends and other parts of the front leave.
+
+    def local(self, points: Array) -> Array:
+        """X, Y and Z of lattice points."""
+        return (points - self.point) @ self.axes.T / self.unit
+
+    def polar(self, points: Array) -> tuple[Array, Array, Array]:
+        """The distance of lattice points from the front, their angle about it, and Z."""
+        x, y, z = self.local(points).T
+        y = y if self.surface is None else y - polynomial.polyval2d(x, z, self.surface)
+        x = x - polynomial.polyval(z, self.front)
+        return np.hypot(x, y), np.arctan2(y, x), z
 
 
-def nearest_on_outline(corners: Array, point: Array) -> tuple[float, float]:
-    """How far along a closed outline the nearest point lies, and how far away it is."""
-    sides = np.roll(corners, -1, axis=0) - corners
-    lengths = np.linalg.norm(sides, axis=1)
-    fractions = np.clip(((point - corners) * sides).sum(axis=1) / lengths**2, 0, 1)
-    gaps = np.linalg.norm(corners + fractions[:, None] * sides - point, axis=1)
-    side = int(gaps.argmin())
-    return float(lengths[:side].sum() + fractions[side] * lengths[side]), float(gaps[side])
-
-
-def fit_front(corners: Array, normal: Array, place: float, reach: float) -> Front:
-    """The front so far along a closed outline, from its shape within a reach to either side."""
-    closed = np.vstack([corners, corners[:1]])
-    sides = np.diff(closed, axis=0)
-    marks = np.r_[0, np.linalg.norm(sides, axis=1).cumsum()]
-
-    def at(places: Array) -> Array:
-        return np.column_stack([np.interp(places % marks[-1], marks, column) for column in closed.T])
+def frame_at(front: Front, place: float, horizon: float) -> FrontFrame:
+    """The frame so far along a front. The horizon is in spacings."""
+    length, point = front.marks[-1], front.at(np.array([place]))[0]
 
     def apart(places: Array) -> Array:
-        return (places - place + marks[-1] / 2) % marks[-1] - marks[-1] / 2
+        return (places - place + length / 2) % length - length / 2 if front.is_closed else places - place
 
-    point, ways = at(np.array([place]))[0], unit_vectors(sides)
-    sharp = apart(marks[:-1][(ways * np.roll(ways, 1, axis=0)).sum(axis=1) < math.cos(_CORNER)])
-    back, forth = (
-        min(reach, marks[-1] / 4, part.min(initial=np.inf)) for part in (-sharp[sharp < 0], sharp[sharp >= 0])
-    )
-    near = at(place + np.linspace(-back, forth, 41)) - point
-    ahead = unit_vectors(np.cross(near[-1] - near[0], normal))
-    along = np.cross(ahead, normal)
-    # The circle x = a + b z - c (x² + z²) / 2.
-    x, z = near @ ahead, near @ along
-    a, b, c = np.linalg.lstsq(np.column_stack([np.ones(len(x)), z, -(x**2 + z**2) / 2]), x)[0]
-    ahead, curvature = unit_vectors(ahead - b * along), c / math.sqrt(1 + b**2 + 2 * a * c)
-    others = np.linspace(0, marks[-1], 2000)
-    gaps = np.linalg.norm(at(others) - point, axis=1)
+    sharp = apart(front.corners())
+    limits = np.r_[sharp, [-length / 4, length / 4] if front.is_closed else [-place - 1e-9, length - place]]
+    back, forth = (min(_SPAN * horizon, part.min()) for part in (-limits[limits < 0], limits[limits >= 0]))
+    places = place + np.linspace(-back, forth, 41)
+    near, normal = (front.at(places) - point) / horizon, unit_vectors(front.normals_at(places).mean(axis=0))
+    tangent, degree = near[-1] - near[0], 4 if back + forth > 1.5 * _SPAN * horizon else 2
+    for _ in range(3):
+        ahead = unit_vectors(np.cross(tangent, normal))
+        along = np.cross(ahead, normal)
+        shape = np.linalg.lstsq(polynomial.polyvander(near @ along, degree), near @ ahead)[0]
+        tangent = -along - shape[1] * ahead
+    others = place + np.linspace(-1, 1, 2001) * length
+    others = others if front.is_closed else others.clip(0, length)
+    gaps = np.linalg.norm(front.at(others) - point, axis=1)
     # Along a smooth front the distance from the point grows nearly as fast as the way there.
     returning = gaps[gaps < 0.8 * np.abs(apart(others)) - 1].min(initial=np.inf)
-    clear = min(returning, np.abs(sharp).min(initial=np.inf), 1 / max(abs(curvature), 1e-300))
-    return Front(
-        point + a * ahead, np.array([ahead, normal, np.cross(ahead, normal)]), float(curvature), float(clear)
+    radius = horizon / max(2 * abs(shape[2]), 1e-300)
+    clear = min(returning, np.abs(sharp).min(initial=np.inf), radius / _TIGHTEST)
+    axes = np.array([ahead, normal, along])
+    return FrontFrame(
+        point + horizon * shape[0] * ahead, axes, horizon, np.r_[0, 0, shape[2:]], None, float(clear)
     )

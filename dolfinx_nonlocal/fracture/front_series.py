@@ -1,124 +1,208 @@
-"""Stress intensity factors on a front in 3D, by a fit of series that solve Navier's equation around it.
+"""Series that solve Navier's equation around a curved front, on a crack that need not be flat.
 
-Williams' plane fields miss terms in the front's curvature, and in how the factors vary along it.
-For K_III on a penny four horizons in radius those are 40%. So the series are found anew: they are
-the sums of terms ``z^a conj(z)^b s^p`` that are in equilibrium and leave the faces free, up to some
-degree. Here z = x + iy runs across a circular front, and s along it.
+Williams' plane fields miss terms in the front's curvature, and in how K varies along it. For K_III on a penny
+four horizons in radius those are 40%. So the series are derived for the shape at hand.
+
+The axes X, Y and Z point ahead, along the crack's normal, and along the front. The front is X = f(Z) on the
+surface Y = g(X, Z). In x = X - f, y = Y - g and s = Z it is straight, and Navier's operator is the plain one
+plus terms that raise a series' degree. Each round of corrections with the plain one settles a further degree.
+Stresses are over μ.
 """
 
 import functools
 import itertools
-import math
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
+from numpy.polynomial import polynomial
 
-from dolfinx_nonlocal.fracture.williams import at_true_tip, weighted_fit
 from dolfinx_nonlocal.support.arrays import Array
 
 # The highest degrees of the series with half powers, and of that with whole ones.
-_HALF, _WHOLE = 4.5, 4
+_HALF, _WHOLE = 3.5, 4
+# The highest power of conj(z) beside a half power of z.
+_CONJUGATES = 5
+_ROUNDS = 4
 
 
-def _terms(half: bool, top: float) -> Array:
-    """The exponents (a, b, p) of the terms. With ``half``, a or b is half an odd number, of either sign."""
-    whole = range(int(top) + 6)
-    pairs: list[tuple[float, float]] = list(itertools.product(whole, whole))
-    if half:
-        pairs = [pair for a, b in pairs for pair in ((a, b - 4.5), (b - 4.5, a))]
-    return np.array(
-        [(a, b, p) for a, b in pairs for p in whole if a + b >= -2.5 and a + b + p <= top and p <= top + 0.5],
-        dtype=float,
-    )
+class Terms:
+    """The terms of a series, and what acts on their coefficients.
 
+    With ``half`` they are the real and the imaginary part of ``z^m (conj(z) / z)^b s^p``, for z = x + iy and
+    half an odd m. They jump across the faces. Otherwise they are ``x^m y^b s^p``.
 
-@functools.lru_cache(maxsize=16)
-def _series(half: bool, top: float, curvature: float, ratio: float) -> tuple[Array, Array]:
-    """A series' terms, and their coefficients by component, term and solution. ``ratio`` is λ/μ."""
-    terms = _terms(half, top)
-    place = {tuple(term): i for i, term in enumerate(terms.tolist())}
+    Attributes:
+        powers: The (m, p) of each term of a function on the upper face, in the distance from the front and s.
+        face: The matrix from the coefficients to those terms.
+    """
 
-    def shift(axis: int, step: int) -> scipy.sparse.csr_array:
-        """Differentiation by one variable, or multiplication by it."""
-        rows = np.array([place.get(tuple(term), -1) for term in (terms + step * np.eye(3)[axis]).tolist()])
-        kept = np.flatnonzero(rows >= 0)
-        return scipy.sparse.csr_array(
-            (terms[kept, axis] ** (step < 0), (rows[kept], kept)), shape=(len(terms),) * 2
+    def __init__(self, half: bool) -> None:
+        self.half, self.top = half, _HALF if half else _WHOLE
+        lowest, whole = (-2.5 if half else 0), range(int(self.top) + 4)
+        every = np.array(list(itertools.product(whole, range(_CONJUGATES + 1), whole))) + [lowest, 0, 0]
+        degree = every @ [1, not half, 1]
+        self._terms, self.degree = every[degree <= self.top], degree[degree <= self.top]
+        m, b, p = self._terms.T
+        self.powers, kind = np.unique(self._terms[:, [0, 2]], axis=0, return_inverse=True)
+        self.face = (kind.reshape(-1) == np.arange(len(self.powers))[:, None]) * (
+            -np.sin(np.pi * m) if half else 1.0 * (b == 0)
+        )
+        # The lower powers are only there for the derivatives of the others.
+        self.used = m >= -0.5
+        self.ds, self.s = self._moved([0, 0, -1], p), self._moved([0, 0, 1])
+        if not half:
+            self.dx, self.dy, self.x = (
+                self._moved([-1, 0, 0], m),
+                self._moved([0, -1, 0], b),
+                self._moved([1, 0, 0]),
+            )
+            return
+        dz, conjugate = self._moved([-1, 0, 0], m - b), self._moved([-1, -1, 0], b)
+        x, twice = (self._moved([1, 0, 0]) + self._moved([1, 1, 0])) / 2, np.eye(2)
+        self.dx, self.x, self.ds, self.s = (
+            scipy.sparse.kron(twice, each, format="csr") for each in (dz + conjugate, x, self.ds, self.s)
+        )
+        self.dy = scipy.sparse.kron([[0, -1], [1, 0]], dz - conjugate, format="csr")
+        self.face, self.degree, self.used = (
+            np.kron([0, 1], self.face),
+            np.tile(self.degree, 2),
+            np.tile(self.used, 2),
         )
 
-    dx, dy, ds = shift(0, -1) + shift(1, -1), 1j * (shift(0, -1) - shift(1, -1)), shift(2, -1)
-    unit, x = scipy.sparse.eye_array(len(terms), format="csr"), (shift(0, 1) + shift(1, 1)) / 2
-    shrink = unit  # 1 / (1 + curvature x): the front's length over that of a parallel circle.
-    for _ in range(int(top) + 1):
-        shrink = unit - curvature * x @ shrink
-    power = terms[:, :2].sum(axis=1)
-    used = np.flatnonzero((power >= -0.5) & (terms[:, :2].min(axis=1) >= -1.5))
-    u, v, w = (scipy.sparse.kron(np.eye(3)[[c]], unit[:, used], format="csr") for c in range(3))
-    normal = dx @ u, dy @ v, shrink @ (ds @ w + curvature * u)
-    xx, yy, ss = (ratio * sum(normal) + 2 * strain for strain in normal)
-    xy, xs, ys = dy @ u + dx @ v, dx @ w + shrink @ (ds @ u - curvature * w), dy @ w + shrink @ ds @ v
-    forces = (
-        dx @ xx + dy @ xy + shrink @ (ds @ xs + curvature * (xx - ss)),
-        dx @ xy + dy @ yy + shrink @ (ds @ ys + curvature * xy),
-        dx @ xs + dy @ ys + shrink @ (ds @ ss + 2 * curvature * xs),
-    )
-    degree = terms.sum(axis=1)
-    kinds = np.unique(np.column_stack([power, terms[:, 2]]), axis=0, return_inverse=True)[1].reshape(-1)
-    face = (kinds == np.unique(kinds[degree <= top - 1])[:, None]) * _on_face(terms)
-    rows = [
-        *(force[degree <= top - 2].toarray() for force in forces),
-        *(face @ stress for stress in (xy, yy, ys)),
-    ]
-    return terms[used], scipy.linalg.null_space(np.vstack(rows), rcond=1e-10).reshape(3, len(used), -1)
+    def _moved(self, step: list[int], factors: Array | float = 1.0) -> scipy.sparse.csr_array:
+        """The matrix that takes each term to another, times a factor. Terms past the last are dropped."""
+        rows, columns = np.nonzero((self._terms[:, None] == self._terms + step).all(axis=2))
+        values = np.broadcast_to(factors, len(self._terms))[columns]
+        return scipy.sparse.csr_array((values, (rows, columns)), shape=(len(self._terms),) * 2)
+
+    def at(self, r: Array, angle: Array, s: Array) -> Array:
+        """The terms that a solution uses, with a column for each point. r and the angle are about the front."""
+        m, b, p = self._terms[self.used[: len(self._terms)]].T
+
+        def raised(base: Array, powers: Array) -> Array:
+            powers = np.rint(powers).astype(int)
+            return np.vander(base, powers.max() + 1, increasing=True).T[powers]
+
+        if not self.half:
+            return raised(r * np.cos(angle), m) * raised(r * np.sin(angle), b) * raised(s, p)
+        root = np.sqrt(r) * np.exp(0.5j * angle)
+        terms = raised(root**2, m + 0.5) * raised(np.exp(-2j * angle), b) * (raised(s, p) / root)
+        return np.vstack([terms.real, -terms.imag])
 
 
-def _on_face(terms: Array) -> Array:
-    return np.exp(1j * np.pi * (terms[:, 0] - terms[:, 1]))
+class _Navier:
+    """Navier's equation and the faces' traction, on the coefficients of a series."""
+
+    def __init__(self, terms: Terms, ratio: float, front: Array | None, surface: Array | None) -> None:
+        self._terms, self._ratio = terms, ratio
+        self._inner, self._face = (
+            terms.degree <= terms.top - 2,
+            terms.face[terms.powers.sum(axis=1) <= terms.top - 1],
+        )
+        self._d, self._tilts, ahead = [terms.dx, terms.dy, terms.ds], [], terms.x
+        if front is not None:
+            self._d[2] = terms.ds - _of_matrix(polynomial.polyder(front), terms.s) @ terms.dx
+        if surface is not None:
+            ahead = ahead if front is None else ahead + _of_matrix(front, terms.s)
+            for axis in (0, 2):
+                slope = polynomial.polyder(surface, axis=axis // 2)
+                tilt = _of_matrix([_of_matrix(row, terms.s) for row in slope], ahead)
+                self._d[axis], self._tilts = self._d[axis] - tilt @ terms.dy, [*self._tilts, (axis, tilt)]
+
+    def residual(self, coefficients: Array, pressure: Any = 0.0, source: Any = 0.0) -> Array:
+        """What is left of the equations, with a column for each solution. The loads are coefficients too."""
+        terms = self._terms
+        u = np.zeros((len(terms.used), 3, coefficients.shape[1]))
+        u[terms.used] = coefficients.reshape(3, -1, u.shape[2]).swapaxes(0, 1)
+
+        def acted(matrix: scipy.sparse.csr_array, values: Array) -> Array:
+            return (matrix @ values.reshape(len(u), -1)).reshape(u.shape)
+
+        gradient = np.stack([acted(each, u) for each in self._d])
+        stress = gradient + gradient.swapaxes(0, 2)
+        stress[[0, 1, 2], :, [0, 1, 2]] += self._ratio * np.einsum("inic->nc", gradient)
+        forces = sum(acted(each, row) for each, row in zip(self._d, stress, strict=True)) + source
+        stress[[0, 1, 2], :, [0, 1, 2]] += pressure
+        traction = stress[1] - sum(acted(tilt, stress[axis]) for axis, tilt in self._tilts)
+        rows = np.concatenate([forces[self._inner], np.tensordot(self._face, traction, 1)])
+        return rows.reshape(-1, u.shape[2])
 
 
-def _fields(terms: Array, coefficients: Array, r: Array, angle: Array, along: Array) -> Array:
-    """The displacements of a series at some points, by solution, component and point."""
-    a, b, p = terms.T[:, :, None]
-    return np.einsum(
-        "ctn,tm->ncm", coefficients, r ** (a + b) * np.exp(1j * (a - b) * angle) * along**p, optimize=True
-    )
+def _of_matrix(coefficients: Any, matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """A polynomial of a matrix. Its coefficients are numbers, or matrices that commute with that one."""
+    unit, result = scipy.sparse.eye_array(matrix.shape[0], format="csr"), 0 * matrix
+    for each in coefficients[::-1]:
+        result = result @ matrix + (each if scipy.sparse.issparse(each) else each * unit)
+    return result
 
 
-def front_factors(x: Array, curvature: float, u: Array, weights: Array, lam: float, mu: float) -> Array:
-    """K_I, K_II and K_III at one point of a front.
+class _Straight(NamedTuple):
+    terms: Terms
+    correction: Array  #: From a residual to the coefficients that leave it, and that are zero on the face.
+    solutions: Array  #: The solutions that have a single term on the upper face.
+    labels: Array  #: For each of those: the component, and the (m, p) of that term.
+
+
+@functools.lru_cache(maxsize=8)
+def _straight(half: bool, ratio: float) -> _Straight:
+    """The series of a straight front on a flat crack. Their values on a face determine them."""
+    terms = Terms(half)
+    equations = _Navier(terms, ratio, None, None).residual(np.eye(3 * np.count_nonzero(terms.used)))
+    free = terms.powers[:, 0] >= -0.5
+    free &= terms.face.any(axis=1)
+    values = np.kron(np.eye(3), terms.face[free][:, terms.used])
+    inverse = np.linalg.pinv(np.vstack([equations, values]), rtol=1e-11)
+    labels = np.array([(component, m, p) for component in range(3) for m, p in terms.powers[free]])
+    component, m, p = labels.T
+    # More freedom would let the lattice's errors in K_II leak into K_III.
+    kept = (m > 0) | (p <= 1) if half else (component != 1) | (m + p < _WHOLE)
+    return _Straight(terms, inverse[:, : len(equations)], inverse[:, len(equations) :][:, kept], labels[kept])
+
+
+class Series:
+    """The solutions of one family, for one shape of the crack.
 
     Args:
-        x: The particles, in the frame at the point: ahead, along the crack's normal, and along the front.
-        curvature: The front's curvature, which is positive if the crack is convex.
-        u: The particles' displacements in that frame.
-        weights: The particles' weights in the fit.
-        lam: Lamé's λ.
-        mu: The shear modulus.
+        half: Whether these are the solutions with half powers, which open the crack.
+        ratio: λ/μ.
+        front: The coefficients of f, or None if it is zero.
+        surface: The coefficients of g, by the powers of X and of Z, or None.
+
+    Attributes:
+        labels: For each solution: the component, and the (m, p) of its single term on the upper face.
     """
-    size = np.abs(x[:, 1]).max()
-    r, angle, along = about_front(x / size, curvature * size)
-    terms, coefficients = _series(True, _HALF, curvature * size, lam / mu)
-    ahead, up, side = _fields(terms, coefficients, r, angle, along).swapaxes(0, 1)
-    cosine, sine = np.cos(curvature * size * along), np.sin(curvature * size * along)
-    singular = np.stack([ahead * cosine - side * sine, up, ahead * sine + side * cosine], axis=1)
-    # The whole powers know of the crack's plane alone, so they need no curvature.
-    smooth = _fields(*_series(False, _WHOLE, 0.0, lam / mu), *about_front(x / size, 0.0))
-    found = weighted_fit([*singular.real, *singular.imag, *smooth.real, *smooth.imag], u.T, weights)
-    sums = coefficients @ (found[: len(singular)] - 1j * found[len(singular) : 2 * len(singular)])
 
-    def factors(power: float) -> Array:
-        chosen = (terms[:, :2].sum(axis=1) == power) & (terms[:, 2] == 0)
-        face = np.real(sums[:, chosen] @ _on_face(terms[chosen]))[[1, 0, 2]] / size**power
-        return mu * math.sqrt(math.pi / 2) * face / compliances * math.sin(math.pi * power)
+    def __init__(self, half: bool, ratio: float, front: Array | None, surface: Array | None) -> None:
+        self._straight = straight = _straight(half, round(ratio, 9))
+        self.labels, self._terms = straight.labels, straight.terms
+        self._navier = _Navier(straight.terms, ratio, front, surface)
+        self._is_straight = front is None and surface is None
 
-    compliances = np.array([(lam + 2 * mu) / (2 * lam + 2 * mu)] * 2 + [1.0])
-    return at_true_tip(factors(0.5), factors(-0.5), factors(1.5), compliances)
+    def _settled(self, coefficients: Array, rounds: int, **loads: Array) -> Array:
+        for _ in range(rounds):
+            coefficients = coefficients - self._straight.correction @ self._navier.residual(
+                coefficients, **loads
+            )
+        return coefficients
 
+    def _fields(self, coefficients: Array, polar: tuple[Array, ...]) -> Array:
+        return coefficients.T.reshape(coefficients.shape[1], 3, -1) @ self._terms.at(*polar)
 
-def about_front(x: Array, curvature: float) -> tuple[Array, Array, Array]:
-    """The distance of points from a circular front, their angle about it, and their place along it."""
-    outward, sideways = 1 + curvature * x[:, 0], curvature * x[:, 2]
-    ahead = (2 * x[:, 0] + curvature * (x[:, 0] ** 2 + x[:, 2] ** 2)) / (1 + np.hypot(outward, sideways))
-    along = np.arctan2(sideways, outward) / curvature if abs(curvature) > 1e-12 else x[:, 2]
-    return np.hypot(ahead, x[:, 1]), np.arctan2(x[:, 1], ahead), along
+    def solutions(self, polar: tuple[Array, ...]) -> Array:
+        """The displacements with free faces, by solution, component and point. Points are (r, angle, s)."""
+        return self._fields(self._settled(self._straight.solutions, _ROUNDS * (not self._is_straight)), polar)
+
+    def loaded(self, polar: tuple[Array, ...], pressure: Array, source: Array) -> Array:
+        """A displacement of whole powers that carries a uniform source, and a pressure on the faces.
+
+        The pressure has the coefficients of a polynomial, by the powers of X and of Z.
+        """
+        terms = self._terms
+        on_face = np.pad(pressure, (0, _WHOLE))[tuple(terms.powers.astype(int).T)]
+        loads = {
+            "pressure": terms.face.T @ on_face[:, None],
+            "source": np.outer(terms.degree == 0, source)[..., None],
+        }
+        start = np.zeros((len(self._straight.solutions), 1))
+        return self._fields(self._settled(start, 1 if self._is_straight else _ROUNDS, **loads), polar)[0]

@@ -1,53 +1,53 @@
 """Stress intensity factors of a state, from the particles in a ring around a tip or a front."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from dolfinx_nonlocal.conditions import Crack
 from dolfinx_nonlocal.cracks.crack_set import Tip
+from dolfinx_nonlocal.cracks.fronts import Front, closed_edge, find_fronts
 from dolfinx_nonlocal.cracks.shapes import Polygon, Polyline, nudged_off
-from dolfinx_nonlocal.errors import InputError, describe_point, warn
-from dolfinx_nonlocal.fracture import williams
+from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.fracture.frames import (
     Disturbance,
+    FrontFrame,
     Obstacle,
     first_bend,
-    fit_front,
-    nearest_on_outline,
+    frame_at,
     polar_about_tip,
 )
-from dolfinx_nonlocal.fracture.front_series import about_front, front_factors
+from dolfinx_nonlocal.fracture.front_fit import front_factors
 from dolfinx_nonlocal.fracture.heated import fit_strain
-from dolfinx_nonlocal.fracture.quadratics import Quadratics
-from dolfinx_nonlocal.fracture.rings import INNER, OUTER, Ring, gather_ring
+from dolfinx_nonlocal.fracture.least_squares import Fitted, mean_size, weighted_fit
+from dolfinx_nonlocal.fracture.mirrors import continued
+from dolfinx_nonlocal.fracture.plane_fit import REACH, near_part, plane_factors
+from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable
+from dolfinx_nonlocal.fracture.rings import INNER, OUTER, Ring, Surroundings
 from dolfinx_nonlocal.mechanics.state import State
-from dolfinx_nonlocal.particles.cloud import Cloud
-from dolfinx_nonlocal.particles.limits import rounded
 from dolfinx_nonlocal.particles.locating import check_points
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
+from dolfinx_nonlocal.support.collective import together
 
 # In horizons: how far the ring reaches along a front, to either side.
 _SLAB = 1.0
+# In horizons. K has no value where a front meets a free surface, so it goes on from twice as far in.
+_OFF_SURFACE = 0.25
+# Of the distance to a surface. The polynomials would not follow its effect out to the surface itself.
+_OF_ROOM = 0.8
 # By dimension: the fewest particles that fix the terms of the series.
 _FEWEST = {2: 25, 3: 150}
-# In horizons. An obstacle nearer than this touches the front, and no horizon would clear it.
-_TOUCHING = 0.02
 # Of a crack's length. A point of a curved front lies a little outside the polygon that stands for it.
 _OFF_POLYGON = 0.02
 # A free strain that the fit misses matters if it could give this share of K, and is this share of all.
 _MISFIT_IN_K, _MISFIT_IN_STRAIN = 0.05, 0.02
+# What the fit leaves matters if it is this share of the displacement that K gives a horizon from the tip,
+# and this share of the ring's whole deformation.
+_LEFT_IN_K, _LEFT_IN_FIELD = 0.035, 0.01
 # In horizons: how far `clearance` looks.
 _FAR = 6
-
-
-class Intensity(NamedTuple):
-    """What the ring around one point of a front shows."""
-
-    factors: Array  #: K_I, K_II and in 3D K_III; NaN if the ring is nearly empty.
-    obstacle: Obstacle | None  #: The nearest thing in the ring that the fit does not allow for.
-    moduli: tuple[float, ...]  #: The moduli at the point.
 
 
 def stress_intensity(state: State, crack: Crack | int, at: Any) -> Array:
@@ -55,117 +55,193 @@ def stress_intensity(state: State, crack: Crack | int, at: Any) -> Array:
     shape = state.cracks.shapes[number := state.cracks.find(crack)]
     if isinstance(shape, Polyline):
         found = at_tip(state, Tip(number, end := shape.find_end(at)))
-        check_reliable(state.cloud, shape.points[[end]], [found])
+        check_reliable(state, shape.points[[end]], [found])
         return found.factors
     assert isinstance(shape, Polygon)
-    points = check_points(state.cloud.body, at)
-    along = [_at_front(state, number, shape, point) for point in points]
-    check_reliable(state.cloud, points, along)
+    points, lattice = check_points(state.cloud.body, at), state.cloud.lattice
+    fronts, edges = (
+        find_fronts(state.cloud, state.cracks, number),
+        [closed_edge(lattice, each) for each in shape.outlines],
+    )
+    places = []
+    for point, site in zip(points, lattice.to_lattice(points), strict=True):
+        gap = min(edge.nearest(site)[0] for edge in edges)
+        if gap > max(1, _OFF_POLYGON * shape.length / lattice.spacing):
+            raise InputError(
+                f"The point {describe_point(point)} is not on the front of {shape!r}: it is "
+                f"{gap * lattice.spacing:.3g} from it."
+            )
+        distance, place, which = min(
+            ((*front.nearest(site), i) for i, front in enumerate(fronts)), default=(np.inf, 0, 0)
+        )
+        if distance > gap + 0.5:
+            raise _no_tip(state, number, point)
+        places.append((fronts[which], place))
+    along = on_fronts(state, number, places)
+    check_reliable(state, points, along)
     return np.array([each.factors for each in along]).reshape(-1, 3)
 
 
-def check_reliable(cloud: Cloud, points: Array, found: list[Intensity]) -> None:
-    """Warn of the factors that an obstacle spoils, and refuse those that it leaves unknown."""
-    spoilt = [(each.obstacle, i) for i, each in enumerate(found) if each.obstacle is not None]
-    unknown = [i for i, each in enumerate(found) if np.isnan(each.factors).any()]
-    if not spoilt and not unknown:
-        return
-    obstacle, worst = min(spoilt) if spoilt else (Obstacle(0, Disturbance.EMPTY), unknown[0])
-    distance, outer = obstacle.distance * cloud.lattice.spacing, OUTER[points.shape[1]]
-    others = f" So it is at {len(spoilt) - 1} more of the points." if len(spoilt) > 1 else ""
-    remedy = "No horizon would do there: ask further from it."
-    if distance > _TOUCHING * cloud.horizon:
-        remedy = f"Use a horizon of {rounded(distance / outer):g} or less."
-    subject = f"The stress intensity at {describe_point(points[worst])}"
-    cause = (
-        f"{obstacle.kind.value} is {distance:.3g} away, and it is fitted out to {outer * cloud.horizon:.3g}."
+def _no_tip(state: State, crack: int, point: Array) -> InputError:
+    return InputError(
+        f"{state.cracks.shapes[crack]!r} has no tip inside the body at {describe_point(point)}: "
+        "it ends there on the boundary or on a crack."
     )
-    if unknown:
-        raise InputError(f"{subject} cannot be found: {cause}{others} {remedy}")
-    warn(f"{subject} is not reliable: {cause}{others} {remedy}")
 
 
 def _weights(ring: Ring, r: Array, ratio: float) -> Array:
     """The weights of a fit. They fade at the ring's edges, so that K does not jump as a tip moves."""
-    fade = np.clip(2 * (r - INNER * ratio) + 0.5, 0, 1) * np.clip(
-        2 * (OUTER[ring.u.shape[1]] * ratio - r), 0, 1
+    outer = OUTER[ring.particles.u.shape[1]] * ratio
+    outer = min(outer, max(_OF_ROOM * ring.room, OUTER[3] * ratio))
+    return (
+        np.sqrt(np.clip(2 * (r - INNER * ratio) + 0.5, 0, 1) * np.clip(2 * (outer - r), 0, 1))
+        * ring.particles.usable
     )
-    return np.sqrt(fade) * ring.usable
 
 
-def _unloaded(
-    ring: Ring, spacing: float, point: Array, axes: Array, polar: tuple[Array, ...]
-) -> tuple[Array, Array]:
-    """The ring's field in the frame of some axes, in spacings, less the part that carries its own loads.
-
-    ``polar`` has the distance, the angle and the weight of each particle. What is left of their free
-    strain is returned as well.
-    """
-    dim, (lam, mu) = len(axes), ring.moduli
-    x = (ring.x - point)[:, :dim] @ axes.T
-    pressure = np.r_[ring.pressure[0], axes @ ring.pressure[1 : 1 + dim]]
-    heated = fit_strain(x, polar[0], polar[1], ring.strain, polar[2])
-    carrying = Quadratics(x, lam, mu).loaded(axes @ ring.source, pressure, heated.linear)
-    carrying[:2] += heated.displacement * (1 + (dim == 3) * lam / (2 * (lam + mu)))
-    return ring.u / spacing @ axes.T - carrying.T, heated.misfit
+def _judged(
+    state: State, ring: Ring, obstacle: Obstacle, fitted: Fitted, r: Array, misfit: Array, deformation: float
+) -> Intensity:
+    """A fit's result, with the nearest obstacle in its ring: one that is known, or that the fit has shown."""
+    ratio, mu, size = state.cloud.layout.stencil.ratio, ring.moduli[1], np.linalg.norm(fitted.first)
+    large = 2 * mu * np.abs(misfit) * np.sqrt(r.max()) > _MISFIT_IN_K * size
+    large &= np.abs(misfit) > _MISFIT_IN_STRAIN * np.abs(ring.particles.strain).max()
+    nearest: Obstacle | None = min(obstacle, Obstacle(r[large].min(initial=np.inf), Disturbance.THERMAL))
+    if nearest.distance >= OUTER[len(fitted.first)] * ratio * (1 - 1e-6):
+        allowed = max(_LEFT_IN_K * size / mu * math.sqrt(ratio / (2 * math.pi)), _LEFT_IN_FIELD * deformation)
+        nearest = Obstacle(INNER * ratio, Disturbance.UNEXPLAINED) if fitted.residual > allowed else None
+    return Intensity(fitted.factors(ring.room) * math.sqrt(state.cloud.lattice.spacing), nearest, ring.moduli)
 
 
-def _uneven(ring: Ring, misfit: Array, r: Array, factors: Array) -> Obstacle:
-    """Where the free strain is too far from what the fit allows for, if anywhere."""
-    large = 2 * ring.moduli[1] * np.abs(misfit) * np.sqrt(r.max()) > _MISFIT_IN_K * np.linalg.norm(factors)
-    large &= np.abs(misfit) > _MISFIT_IN_STRAIN * np.abs(ring.strain).max()
-    return Obstacle(r[large].min(initial=np.inf), Disturbance.THERMAL)
+def _deformation(x: Array, u: Array, weights: Array) -> float:
+    """The mean size of a ring's displacement, less a rigid motion. ``u`` has a row for each component."""
+    dim = len(u)
+    shifts = np.eye(dim)[:, :, None] * np.ones(len(x))
+    turns = [shifts[i] * x[:, j] - shifts[j] * x[:, i] for i in range(dim) for j in range(i)]
+    return mean_size(weighted_fit(np.array([*shifts, *turns]), u, weights)[1], weights) + 1e-7 * mean_size(
+        u, weights
+    )
+
+
+def _ring_at_tip(state: State, tip: Tip, radius: float) -> tuple[Ring, Array]:
+    """The ring around a tip, with its crack's own bends as obstacles, and that crack from the tip on."""
+    cloud, lattice = state.cloud, state.cloud.lattice
+    line = nudged_off(lattice, lattice.to_lattice(state.cracks.from_tip(tip)))
+    ahead = unit_vectors(line[0] - line[1])
+    if not state.cracks.has_material_ahead(cloud, tip.crack, line[:1], ahead[None])[0]:
+        raise _no_tip(state, tip.crack, state.cracks.from_tip(tip)[0])
+    around = Surroundings(state, tip.crack, line[:1], radius, REACH * radius)
+    mirrors = around.mirrors(line[0])
+    ring = around.ring(line[0], ahead, np.zeros(3), mirrors)
+    obstacles = [ring.obstacle, first_bend(line)]
+    for mirror in mirrors:
+        images = mirror.points(line[:1])
+        slant = abs(ahead @ mirror.normal) < math.cos(0.1) and (mirror.heights(line) > -0.3).any()
+        obstacles.append(Obstacle(float(np.linalg.norm(images - line[0])) / (1 + slant), Disturbance.IMAGE))
+    return ring._replace(obstacle=min(obstacles)), line
 
 
 def clearance(state: State, tip: Tip) -> float:
     """How many spacings a tip of a 2D crack is from any obstacle, up to a few horizons. Collective."""
-    line = state.cloud.lattice.to_lattice(state.cracks.from_tip(tip))
     radius = _FAR * state.cloud.layout.stencil.ratio
-    ring = gather_ring(state, tip.crack, line[0], unit_vectors(line[0] - line[1]), radius)
-    return min(ring.obstacle.distance, first_bend(line).distance, radius)
+    return min(_ring_at_tip(state, tip, radius)[0].obstacle.distance, radius)
 
 
 def at_tip(state: State, tip: Tip) -> Intensity:
     """The stress intensity at a tip of a 2D crack. Collective."""
-    lattice, ratio = state.cloud.lattice, state.cloud.layout.stencil.ratio
-    line = nudged_off(lattice, lattice.to_lattice(state.cracks.from_tip(tip)))
-    ring = gather_ring(state, tip.crack, line[0], unit_vectors(line[0] - line[1]), OUTER[2] * ratio)
-    r, angle, ahead = polar_about_tip(line, ring.x)
+    spacing, ratio = state.cloud.lattice.spacing, state.cloud.layout.stencil.ratio
+    ring, line = _ring_at_tip(state, tip, OUTER[2] * ratio)
+    r, angle, ahead = polar_about_tip(line, ring.particles.x)
     weights = _weights(ring, r, ratio) * (r < max(np.linalg.norm(line - line[0], axis=1).max(), 2 * ratio))
-    obstacle = min(first_bend(line), ring.obstacle)
     if np.count_nonzero(chosen := weights > 0) < _FEWEST[2]:
-        return Intensity(np.full(2, np.nan), obstacle, ring.moduli)
-    axes, (lam, mu) = np.array([[ahead.real, ahead.imag], [-ahead.imag, ahead.real]]), ring.moduli
-    values, misfit = _unloaded(ring, lattice.spacing, line[0], axes, (r, angle, weights))
-    u, kolosov = values[chosen] @ [1, 1j], (lam + 3 * mu) / (lam + mu)
-    factors = williams.plane_factors(r[chosen], angle[chosen], u, weights[chosen], mu, kolosov)
-    obstacle = min(obstacle, _uneven(ring, misfit, r, factors))
-    is_near = obstacle.distance < OUTER[2] * ratio * (1 - 1e-6)
-    return Intensity(factors * math.sqrt(lattice.spacing), obstacle if is_near else None, ring.moduli)
+        return Intensity(np.full(2, np.nan), ring.obstacle, ring.moduli)
+    particles, r, angle, weights = ring.particles.take(chosen), r[chosen], angle[chosen], weights[chosen]
 
+    def turned(vectors: Array) -> Array:
+        return vectors[..., :2] @ [1, 1j] / ahead
 
-def _at_front(state: State, number: int, crack: Polygon, point: Array) -> Intensity:
-    lattice, ratio = state.cloud.lattice, state.cloud.layout.stencil.ratio
-    corners, normal = crack.corners, crack.normal
-    place, gap = nearest_on_outline(corners, point)
-    if gap > max(lattice.spacing, _OFF_POLYGON * crack.length):
-        raise InputError(
-            f"The point {describe_point(point)} is not on the front of {crack!r}: it is {gap:.3g} from it."
-        )
-    front = fit_front(
-        nudged_off(lattice, lattice.to_lattice(corners)), normal, place / lattice.spacing, 2 * ratio
+    z, (lam, mu) = turned(particles.x - line[0]), ring.moduli
+    x, faces = np.column_stack([z.real, z.imag]), turned(ring.faces - line[0])
+    heated = fit_strain(x, r, angle, particles.strain, weights, 0.0)
+    # A uniform source is carried by a strain along it, whose traction the faces must then undo.
+    source = turned(particles.source.mean(axis=0)) * spacing
+    way, slope = np.exp(1j * np.angle(source)), -abs(source) / (lam + 2 * mu)
+    u = turned(particles.u) / spacing - [1, 1j] @ heated.displacement - slope * way * (z / way).real ** 2 / 2
+
+    def face_loads(at: Array, normals: Array) -> Array:
+        pressure = ring.pressure[np.abs(at[:, None] - faces).argmin(axis=1)] if len(faces) else 0.0
+        stress = lam * normals + 2 * mu * way * (normals / way).real
+        return -pressure * normals - slope * (at / way).real * stress
+
+    crack = near_part(turned(line - line[0]), REACH * OUTER[2] * ratio)
+    fitted = plane_factors(crack, (r, angle), u, weights, ring.moduli, face_loads)
+    return _judged(
+        state,
+        ring,
+        ring.obstacle,
+        fitted,
+        r,
+        heated.misfit,
+        _deformation(x, np.array([u.real, u.imag]), weights),
     )
-    ring = gather_ring(state, number, front.point, front.axes[0], math.hypot(OUTER[3], 2 * _SLAB) * ratio)
-    x = (ring.x - front.point) @ front.axes.T
-    # The crack's own plane says which face a particle is on, as it does when bonds are cut.
-    x[:, 1] = (ring.x - crack.walls(lattice).corners[0, 0]) @ normal
-    r, angle, along = about_front(x, front.curvature)
-    weights = _weights(ring, r, ratio) * np.sqrt(np.clip(_SLAB * ratio + 0.5 - np.abs(along), 0, 1))
-    obstacle = min(ring.obstacle, Obstacle(front.clear, Disturbance.CORNER))
+
+
+def on_fronts(state: State, crack: int, places: list[tuple[Front, float]]) -> list[Intensity]:
+    """The stress intensity so far along some fronts of one crack. The ranks share the points. Collective."""
+    if not places:
+        return []
+    comm, ratio = state.cloud.comm, state.cloud.layout.stencil.ratio
+    points = np.vstack([front.at(np.array([place])) for front, place in places])
+    radius = (math.hypot(OUTER[3], _SLAB) + 0.5) * ratio
+    around = Surroundings(state, crack, points, radius, radius)
+    with together(comm):
+        own = [_at_front(state, around, *each) for each in places[comm.rank :: comm.size]]
+    shares = comm.allgather(own)
+    return [shares[i % comm.size][i // comm.size] for i in range(len(places))]
+
+
+def _fit_pressure(ring: Ring, frame: FrontFrame) -> tuple[Array, float]:
+    """The pressure in a ring as a cubic in X and Z, and the most K, for a unit spacing, that the rest gives."""
+    coefficients, (r, _, along) = np.zeros((4, 4)), frame.polar(ring.faces)
+    near = (r < OUTER[3]) & (np.abs(along) < 1.3 * _SLAB)
+    if not near.any():
+        return coefficients, 0.0
+    used, (x, _, z) = np.add.outer(range(4), range(4)) <= 3, frame.local(ring.faces[near]).T
+    terms = polynomial.polyvander2d(x, z, [3, 3]).T[used.reshape(-1)]
+    coefficients[used], left = weighted_fit(terms, ring.pressure[near], np.ones(len(x)))
+    return coefficients, float(left.std()) * math.sqrt(frame.unit)
+
+
+def _at_front(state: State, around: Surroundings, front: Front, place: float) -> Intensity:
+    lattice, ratio = state.cloud.lattice, state.cloud.layout.stencil.ratio
+    mirrors = around.mirrors(point := front.at(np.array([place]))[0])
+    whole, start = continued(front, mirrors)
+    if not whole.is_closed:
+        least = min(_OFF_SURFACE * ratio, whole.marks[-1] / 2)
+        place = float(np.clip(start + place, least, whole.marks[-1] - least))
+    frame = frame_at(whole._replace(points=nudged_off(lattice, whole.points)), place, ratio)
+    ring = around.ring(frame.point, frame.axes[0], frame.axes[2], mirrors)
+    obstacles = [ring.obstacle, Obstacle(frame.clear, Disturbance.CORNER)]
+    for mirror in mirrors:
+        goes_on = mirror.ends(front).any() and abs(mirror.normal @ frame.axes[1]) < 0.1
+        obstacles.append(
+            Obstacle(np.inf if goes_on else front.nearest(mirror.points(point))[0], Disturbance.IMAGE)
+        )
+    r, angle, along = frame.polar(ring.particles.x)
+    weights = _weights(ring, r * ratio, ratio) * np.sqrt(np.clip((_SLAB - np.abs(along)) * ratio + 0.5, 0, 1))
     if np.count_nonzero(chosen := weights > 0) < _FEWEST[3]:
-        return Intensity(np.full(3, np.nan), obstacle, ring.moduli)
-    values, misfit = _unloaded(ring, lattice.spacing, front.point, front.axes, (r, angle, weights))
-    factors = front_factors(x[chosen], front.curvature, values[chosen], weights[chosen], *ring.moduli)
-    obstacle = min(obstacle, _uneven(ring, misfit, r, factors))
-    is_near = obstacle.distance < OUTER[3] * ratio * (1 - 1e-6)
-    return Intensity(factors * math.sqrt(lattice.spacing), obstacle if is_near else None, ring.moduli)
+        return Intensity(np.full(3, np.nan), min(obstacles), ring.moduli)
+    particles, polar, weights = (
+        ring.particles.take(chosen),
+        (r[chosen], angle[chosen], along[chosen]),
+        weights[chosen],
+    )
+    x, r, (lam, mu) = ratio * frame.local(particles.x), ratio * polar[0], ring.moduli
+    heated = fit_strain(x, r, polar[1], particles.strain, weights, lam / (2 * (lam + mu)))
+    u = frame.axes @ particles.u.T / lattice.spacing - heated.displacement
+    pressure, missed = _fit_pressure(ring, frame)
+    source = frame.axes @ particles.source.mean(axis=0) * lattice.spacing
+    fitted = front_factors(frame, polar, u, weights, ring.moduli, pressure, source)
+    if missed > _MISFIT_IN_K * np.linalg.norm(fitted.first):
+        obstacles.append(Obstacle(INNER * ratio, Disturbance.PRESSURE))
+    return _judged(state, ring, min(obstacles), fitted, r, heated.misfit, _deformation(x, u, weights))

@@ -1,107 +1,185 @@
-"""The particles around a point of a crack's front, and what else is near it."""
+"""The particles around some points of a crack's front, and what else is near them."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.spatial
 
-from dolfinx_nonlocal.cracks.shapes import distance_to
+from dolfinx_nonlocal.cracks.shapes import distance_to, distances_to
 from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.fracture.frames import Disturbance, Obstacle
+from dolfinx_nonlocal.fracture.mirrors import Mirror, find_mirrors, normal_moves
 from dolfinx_nonlocal.lattice.bonds import flags_of
-from dolfinx_nonlocal.lattice.runs import positions
-from dolfinx_nonlocal.loads.load_case import LoadCase
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.sight import hidden
-from dolfinx_nonlocal.particles.triangles import meet
-from dolfinx_nonlocal.support.arrays import Array, grid
-from dolfinx_nonlocal.support.collective import count, smallest, total
+from dolfinx_nonlocal.particles.surface import boundary_in
+from dolfinx_nonlocal.particles.triangles import Walls, meet, rows_near
+from dolfinx_nonlocal.support.arrays import Array, ranges
+from dolfinx_nonlocal.support.collective import gathered
 
 #: In horizons, and the outer one by dimension. Nearer a tip the field is not the local one, and further
 #: away the series needs more terms.
 INNER, OUTER = 1.0, {2: 2.8, 3: 2.2}
 
-
+# In horizons: a surface further from a tip than this does not make the body slender there.
+_ROOM = 30
 # In spacings: the particles so much further from a tip than the nearest one give the moduli there.
 _AROUND_TIP = 2
+# The cosine of the angle between a front and the normal of a surface that it may run into, and keep its K.
+_ACROSS = math.cos(math.radians(55.0))
+
+
+class Particles(NamedTuple):
+    """Some particles, and what a fit needs to know of them."""
+
+    x: Array  #: In lattice coordinates.
+    u: Array
+    source: Array
+    strain: Array  #: The free strain.
+    usable: Array  #: Whether each has bonds. In a ring it also has the tip's material, and is in its sight.
+    moduli: Array
+
+    def take(self, chosen: Array) -> "Particles":
+        """The particles that an index array or flags choose."""
+        return Particles(*(array[chosen] for array in self))
+
+    def with_images(self, mirror: Mirror) -> "Particles":
+        """The particles, and their images beyond a plane."""
+        own = self.take(mirror.heights(self.x) < -0.01)
+        images = own._replace(
+            x=mirror.points(own.x), u=mirror.vectors(own.u, mirror.moved), source=mirror.vectors(own.source)
+        )
+        return Particles(*map(np.concatenate, zip(self, images, strict=True)))
 
 
 class Ring(NamedTuple):
-    """The particles around one point of a front, and their loads. It is the same on every rank."""
+    """The particles around one point of a front, and their loads."""
 
-    x: Array  #: The particles, in lattice coordinates.
-    u: Array
-    strain: Array  #: The free strain of each particle.
-    usable: Array  #: Whether each particle has bonds, has the tip's material, and is hidden by no other wall.
+    particles: Particles
     moduli: tuple[float, ...]  #: The moduli at the tip.
     obstacle: Obstacle  #: The nearest thing that the fit does not allow for.
-    source: Array  #: The mean source, with lengths in spacings.
-    pressure: Array  #: The pressure on the crack's faces at the tip, and its gradient along them.
+    room: float  #: The distance to the nearest surface or other crack, which may be infinite if it is large.
+    faces: Array  #: Points on the crack, if its faces are loaded.
+    pressure: Array  #: The pressure at those points.
 
 
-def _pressure(cloud: Cloud, loads: LoadCase, crack: int, point: Array, radius: float) -> Array:
-    found = np.zeros(4)
-    for faces, values in loads.pressures.items():
-        if faces.crack == crack:
-            x = cloud.lattice.to_lattice(faces.x) - point
-            near = np.linalg.norm(x, axis=1) < radius
-            terms = np.column_stack([np.ones(len(x)), x])[near]
-            normal, right = total(cloud.comm, terms.T @ terms), total(cloud.comm, terms.T @ values[near])
-            found += np.linalg.lstsq(normal, right, rcond=1e-4)[0]
-    return found
+def _particles_near(cloud: Cloud, points: Array, radius: float) -> Array:
+    """This rank's particles within a radius of any of some lattice points."""
+    layout, reach = cloud.layout, np.full(len(points), radius)
+    corners, found = np.repeat(points[:, None], 3, axis=1), np.zeros(layout.size, dtype=bool)
+    for rows in rows_near(layout.runs, layout.strides, layout.box, corners, 0 * points, reach, reach):
+        found[ranges(rows[:, 4], rows[:, 5])] = True
+    return np.flatnonzero(found)
 
 
-def _particles_within(cloud: Cloud, point: Array, radius: float) -> tuple[Array, Array]:
-    """This rank's particles within a radius of a lattice point, and their positions."""
-    layout, lattice = cloud.layout, cloud.lattice
-    sites = np.rint(point).astype(np.int64) + grid(-math.ceil(radius) - 1, math.ceil(radius) + 1, lattice.dim)
-    inside = ((sites >= lattice.box[0]) & (sites <= lattice.box[1])).all(axis=1)
-    sites = sites[inside & (np.linalg.norm(sites - point, axis=1) < radius)]
-    particles = positions(layout.runs, sites @ layout.strides)
-    sites, particles = sites[particles >= 0], particles[particles >= 0]
-    return particles, sites + cloud.nudges[:, layout.slots[particles]].T
+class Surroundings:
+    """All that lies near some points on one crack's edge. Construction is collective, and no method is.
 
+    Args:
+        state: The solved body.
+        crack: The crack's id.
+        points: The points, in lattice coordinates. They are the same on every rank.
+        radius: In spacings, how far from a point any ring reaches.
+        loaded: How far from a point the pressure on the faces is needed.
+    """
 
-def gather_ring(state: State, crack: int, point: Array, ahead: Array, radius: float) -> Ring:
-    """The particles within a radius of a lattice point on one crack's edge. Collective."""
-    cloud, cracks, source = state.cloud, state.cracks, state.loads.source
-    comm, layout, lattice = cloud.comm, cloud.layout, cloud.lattice
-    place = describe_point(lattice.to_space(point[None])[0])
-    if not cracks.has_material_ahead(cloud, crack, point[None], ahead[None])[0]:
-        raise InputError(
-            f"{cracks.shapes[crack]!r} has no tip inside the body at {place}: "
-            "it ends there on the boundary or on a crack."
+    def __init__(self, state: State, crack: int, points: Array, radius: float, loaded: float) -> None:
+        cloud, comm, layout = state.cloud, state.cloud.comm, state.cloud.layout
+        self._radius, self._loaded = radius, loaded
+        own = _particles_near(cloud, points, radius)
+        moduli = np.column_stack([np.broadcast_to(each, layout.size)[own] for each in state.medium.moduli])
+        keys, broken, *columns = gathered(
+            comm,
+            layout.keys[own],
+            np.zeros(len(own)) if state.moment is None else state.moment.broken[own],
+            layout.sites(own) + cloud.nudges[:, layout.slots[own]].T,
+            state.u[own],
+            0 * state.u[own] if state.loads.source is None else state.loads.source[own],
+            np.broadcast_to(state.free_strain, layout.size)[own],
+            flags_of(layout, state.operator.masks, own).any(axis=1),
+            moduli,
         )
-    particles, x = _particles_within(cloud, point, radius)
-    if state.moment is not None and count(comm, state.moment.broken[particles]):
-        raise InputError(
-            f"Bonds have broken around {place}, so {cracks.shapes[crack]!r} has "
-            "no tip there any more. Ask in an earlier state, or leave out the fracture_energy."
+        if broken.any():
+            nearest = scipy.spatial.KDTree(columns[0][broken > 0]).query(points)[0].argmin()
+            raise InputError(
+                f"Bonds have broken around {describe_point(cloud.lattice.to_space(points)[nearest])}, so "
+                f"{state.cracks.shapes[crack]!r} has no tip there any more. Ask in an earlier state, or leave "
+                "out the fracture_energy."
+            )
+        self._particles = Particles(*columns).take(np.argsort(keys))
+
+        box = np.array([points.min(axis=0) - radius, points.max(axis=0) + radius])
+        near = np.flatnonzero(meet(cloud.walls.corners, box))
+        joined = cloud.surface.joined[cloud.wall_facets[near]]
+        self._joined, self._moves, *walls = gathered(
+            comm, joined, normal_moves(state, near), *cloud.walls.take(near)
         )
-    near = meet(cloud.walls.corners, point + np.array([[-radius], [radius]]))
-    joined, others = cloud.surface.joined[cloud.wall_facets], cracks.without(crack).walls(lattice)
-    boundary, edge = cloud.walls.take(near & ~joined), cloud.walls.corners[near & joined]
-    obstacles = [
-        Obstacle(distance_to(point, others.corners), Disturbance.CRACK),
-        Obstacle(smallest(comm, distance_to(point, boundary.corners)), Disturbance.BOUNDARY),
-        Obstacle(smallest(comm, distance_to(point, edge)), Disturbance.REGION_EDGE),
-    ]
-    usable = flags_of(layout, state.operator.masks, particles).any(axis=1)
-    usable &= ~hidden(point + 1e-3 * ahead, x, boundary, False) & ~hidden(point, x, others, True)
-    moduli = np.column_stack([np.broadcast_to(each, layout.size)[particles] for each in state.medium.moduli])
-    strain = np.broadcast_to(state.free_strain, layout.size)[particles]
-    shares = comm.allgather((layout.keys[particles], x, state.u[particles], strain, usable, moduli))
-    keys, *columns = map(np.concatenate, zip(*shares, strict=True))
-    x, u, strain, usable, moduli = (column[np.argsort(keys)] for column in columns)
-    source = np.zeros(u.shape[1]) if source is None else total(comm, source[particles].sum(axis=0))
-    loads = source / max(len(x), 1) * lattice.spacing, _pressure(cloud, state.loads, crack, point, radius)
-    if not len(gaps := np.linalg.norm(x - point, axis=1)):
-        return Ring(x, u, strain, usable, (), min(obstacles), *loads)
-    here = moduli[gaps.argmin()]
-    foreign = differ.py_func(here, moduli, abs(here[0]) + here[-1]).any(axis=1)
-    # The interface lies somewhere between the particles.
-    obstacles.append(Obstacle(max(gaps[foreign].min(initial=np.inf) - 0.5, 0.0), Disturbance.MATERIAL))
-    at_tip = moduli[~foreign & (gaps <= gaps.min() + _AROUND_TIP)].mean(axis=0)
-    return Ring(x, u, strain, usable & ~foreign, tuple(at_tip), min(obstacles), *loads)
+        self._walls, self._others = Walls(*walls), state.cracks.without(crack).walls(cloud.lattice)
+
+        self._far = boundary_in(
+            cloud.body, cloud.lattice, box + np.array([[-1], [1]]) * _ROOM * layout.stencil.ratio, 0.5
+        )
+        self._most_room = radius + _ROOM * layout.stencil.ratio
+
+        cases = [(faces.x, values) for faces, values in state.loads.pressures.items() if faces.crack == crack]
+        faces = cloud.lattice.to_lattice(cases[0][0]) if cases else np.zeros((0, 3))
+        kept = np.isfinite(scipy.spatial.KDTree(points).query(faces, distance_upper_bound=loaded)[0])
+        pressure = sum((values for _, values in cases), np.zeros(len(faces)))
+        self._faces, self._pressure = gathered(comm, faces[kept], pressure[kept])
+
+    def _walls_near(self, point: Array) -> Array:
+        return meet(self._walls.corners, point + np.array([[-self._radius], [self._radius]]))
+
+    def mirrors(self, point: Array) -> list[Mirror]:
+        """The planes of symmetry near one of the points."""
+        chosen = self._walls_near(point) & ~np.isnan(self._moves)
+        return find_mirrors(self._walls.take(chosen), self._moves[chosen])
+
+    def ring(self, point: Array, ahead: Array, along: Array, mirrors: list[Mirror]) -> Ring:
+        """The ring around a point, for the directions ahead of it and ``along`` a front. In 2D that is zero."""
+        walls, near = self._walls, self._walls_near(point)
+        boundary = walls.take(near & ~self._joined & (np.isnan(self._moves) | (not mirrors)))
+        eyes = np.array([point, *(mirror.points(point) for mirror in mirrors)])
+        obstacles = [
+            Obstacle(float(distances_to(eyes, self._others.corners).min()), Disturbance.CRACK),
+            Obstacle(
+                distance_to(point, boundary.corners[np.abs(boundary.normals @ along) < _ACROSS]),
+                Disturbance.BOUNDARY,
+            ),
+            Obstacle(distance_to(point, walls.corners[near & self._joined]), Disturbance.REGION_EDGE),
+        ]
+        room = min(
+            distance_to(point, self._far.corners[np.abs(self._far.normals @ along) < _ACROSS]),
+            obstacles[0].distance,
+        )
+        room = room if room < self._most_room else np.inf
+        found = self._particles.take(np.linalg.norm(self._particles.x - point, axis=1) < self._radius)
+        others = self._others.take(meet(self._others.corners, point + np.array([[-1], [1]]) * self._radius))
+        is_hidden = hidden(point + 1e-3 * ahead, found.x, boundary, False) | hidden(
+            point, found.x, others, True
+        )
+        found = found._replace(usable=found.usable & ~is_hidden)
+        loaded = np.linalg.norm(self._faces - point, axis=1) < self._loaded
+        faces, pressure = self._faces[loaded], self._pressure[loaded]
+        # In 2D a plane near the tip mirrors the tip itself, and the ring stays on this side of it.
+        for mirror in mirrors if along.any() else ():
+            found = found.with_images(mirror)
+            faces, pressure = np.vstack([faces, mirror.points(faces)]), np.tile(pressure, 2)
+        if not len(gaps := np.linalg.norm(found.x - point, axis=1)):
+            return Ring(found, (), min(obstacles), room, faces, pressure)
+        here = found.moduli[gaps.argmin()]
+        foreign = differ.py_func(here, found.moduli, abs(here[0]) + here[-1]).any(axis=1)
+        # The interface lies somewhere between the particles.
+        obstacles.append(Obstacle(max(gaps[foreign].min(initial=np.inf) - 0.5, 0.0), Disturbance.MATERIAL))
+        at_tip = found.moduli[~foreign & (gaps <= gaps.min() + _AROUND_TIP)].mean(axis=0)
+        return Ring(
+            found._replace(usable=found.usable & ~foreign),
+            tuple(at_tip),
+            min(obstacles),
+            room,
+            faces,
+            pressure,
+        )

@@ -7,17 +7,14 @@ import numpy as np
 
 from dolfinx_nonlocal.body.materials import can_break
 from dolfinx_nonlocal.cracks.crack_set import Tip
-from dolfinx_nonlocal.discretisation.medium import Medium
 from dolfinx_nonlocal.errors import describe_point, warn
 from dolfinx_nonlocal.fracture.frames import KINK, Disturbance
-from dolfinx_nonlocal.fracture.intensity import Intensity, at_tip, check_reliable
+from dolfinx_nonlocal.fracture.intensity import at_tip
+from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable, material_at
 from dolfinx_nonlocal.fracture.steering import turn_and_k_equivalent, turned
 from dolfinx_nonlocal.mechanics.state import State
-from dolfinx_nonlocal.models import UNBREAKABLE
-from dolfinx_nonlocal.particles.cloud import Cloud
-from dolfinx_nonlocal.particles.locating import find_cells
 from dolfinx_nonlocal.support.arrays import Array
-from dolfinx_nonlocal.support.collective import largest, total
+from dolfinx_nonlocal.support.collective import largest
 
 #: In horizons. A wall this near a tip would spoil K, so the tip runs into it first.
 MARGIN = 1.8
@@ -102,17 +99,6 @@ class TipTracker:
             self._doubted.add(tip)
             # Only a crack as it was stated is refused. A later one keeps the states that there are.
             check_reliable(
-                state.cloud, points, [fit._replace(factors=np.nan_to_num(fit.factors)) if has_grown else fit]
+                state, points, [fit._replace(factors=np.nan_to_num(fit.factors)) if has_grown else fit]
             )
         return None if np.isnan(fit.factors).any() else fit
-
-
-def material_at(cloud: Cloud, medium: Medium, points: Array) -> Array:
-    """Rows of λ, μ and the fracture energy at some points, with zeros outside the body."""
-    taken, hosts, _ = find_cells(cloud.body, cloud.lattice.spacing, points)
-    rows = np.zeros((len(points), 3))
-    materials = medium.materials
-    energy = materials.at("fracture_energy", hosts) if medium.model.has("fracture_energy") else UNBREAKABLE
-    for column, values in zip(rows.T, (*materials.moduli(hosts), energy), strict=True):
-        column[taken] = values
-    return total(cloud.comm, rows)

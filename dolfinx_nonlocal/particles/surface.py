@@ -155,6 +155,12 @@ class Surface:
         return Walls(corners, normals, np.repeat(patches.sag, each) + self.lattice.round_off)
 
 
+def boundary_in(body: Body, lattice: Lattice, box: Array, sag: float) -> Walls:
+    """The whole body's boundary in a box of lattice coordinates, whatever has particles. Collective."""
+    surface = Surface(Region(body.root), lattice, box)
+    return surface.walls(surface.flatten(surface.facets, sag))
+
+
 @kernel
 def _pull_back(cells: CellMaps, middles: Array, facet: Array, points: Array, reference: Array) -> None:
     terms = np.empty(len(cells.table))

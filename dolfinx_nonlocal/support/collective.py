@@ -101,3 +101,8 @@ def variation(comm: MPI.Comm, values: Array) -> float:
 def rank_offsets(comm: MPI.Comm, size: int) -> Array:
     """The first global index of each rank, then the total."""
     return offsets(comm.allgather(int(size)))
+
+
+def gathered(comm: MPI.Comm, *arrays: Array) -> list[Array]:
+    """Each of some arrays, with the rows of all ranks in turn."""
+    return [np.concatenate(shares) for shares in zip(*comm.allgather(arrays), strict=True)]

@@ -60,7 +60,7 @@ def find_wall_bonds(
 
     cut = np.flatnonzero(facet < 0)
     owner = np.searchsorted(first, cut, side="right") - 1
-    fading = fade(cloud, faces, cracks.fronts(cloud), operator.pieces[0], rim[owner], bond[cut], t[cut])
+    fading = fade(cloud, faces, cracks.front_points(cloud), operator.pieces[0], rim[owner], bond[cut], t[cut])
     whole = fading.whole > 0
     owners = np.concatenate([np.repeat(outer, np.count_nonzero(changed, axis=1)), owner[whole]])
     order = np.argsort(owners, kind="stable")

@@ -1,0 +1,78 @@
+"""Whether a stress intensity can be trusted, and what a user is told if it cannot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dolfinx_nonlocal.discretisation.medium import Medium
+from dolfinx_nonlocal.errors import InputError, describe_point, warn
+from dolfinx_nonlocal.fracture.frames import Disturbance, Obstacle
+from dolfinx_nonlocal.fracture.rings import INNER, OUTER
+from dolfinx_nonlocal.mechanics.state import State
+from dolfinx_nonlocal.models import UNBREAKABLE
+from dolfinx_nonlocal.operators.moduli import differ
+from dolfinx_nonlocal.particles.cloud import Cloud
+from dolfinx_nonlocal.particles.limits import rounded
+from dolfinx_nonlocal.particles.locating import find_cells
+from dolfinx_nonlocal.support.arrays import Array, grid, unit_vectors
+from dolfinx_nonlocal.support.collective import total
+
+# In horizons. An obstacle nearer than this touches the front, and no horizon would clear it.
+_TOUCHING = 0.02
+# What only the ring's particles show, so that it may be nearer than they say.
+_INDIRECT = (Disturbance.THERMAL, Disturbance.PRESSURE, Disturbance.UNEXPLAINED)
+
+
+class Intensity(NamedTuple):
+    """What the ring around one point of a front shows."""
+
+    factors: Array  #: K_I, K_II and in 3D K_III; NaN if the ring is nearly empty.
+    obstacle: Obstacle | None  #: The nearest thing in the ring that the fit does not allow for.
+    moduli: tuple[float, ...]  #: The moduli at the point.
+
+
+def material_at(cloud: Cloud, medium: Medium, points: Array) -> Array:
+    """Rows of λ, μ and the fracture energy at some points, with zeros outside the body. Collective."""
+    taken, hosts, _ = find_cells(cloud.body, cloud.lattice.spacing, points)
+    rows = np.zeros((len(points), 3))
+    materials = medium.materials
+    energy = materials.at("fracture_energy", hosts) if medium.model.has("fracture_energy") else UNBREAKABLE
+    for column, values in zip(rows.T, (*materials.moduli(hosts), energy), strict=True):
+        column[taken] = values
+    return total(cloud.comm, rows)
+
+
+def _to_interface(state: State, point: Array, at_most: float) -> float:
+    """How far a point is from another material. The mesh knows that better than the particles do."""
+    cloud, dim = state.cloud, len(point)
+    ways = unit_vectors(grid(-2, 2, dim)[:, :dim])
+    radii = np.geomspace(_TOUCHING * cloud.horizon, at_most + cloud.lattice.spacing, 48)
+    rows = material_at(cloud, state.medium, (point + radii[:, None, None] * ways).reshape(-1, dim))
+    rows, here = rows[:, :2], rows[rows[:, 1].nonzero()[0][:1], :2]
+    foreign = differ.py_func(here, rows, np.abs(here).sum()).any(axis=1) & (rows[:, 1] > 0)
+    return float(np.r_[0, radii][foreign.argmax() // len(ways)]) if foreign.any() else at_most
+
+
+def check_reliable(state: State, points: Array, found: list[Intensity]) -> None:
+    """Warn of the factors that an obstacle spoils, and refuse those that it leaves unknown. Collective."""
+    spoilt = [(each.obstacle, i) for i, each in enumerate(found) if each.obstacle is not None]
+    unknown = [i for i, each in enumerate(found) if np.isnan(each.factors).any()]
+    if not spoilt and not unknown:
+        return
+    obstacle, worst = min(spoilt) if spoilt else (Obstacle(0, Disturbance.EMPTY), unknown[0])
+    horizon, spacing, outer = state.cloud.horizon, state.cloud.lattice.spacing, OUTER[points.shape[1]]
+    distance = obstacle.distance * spacing
+    if obstacle.kind is Disturbance.MATERIAL:
+        distance = _to_interface(state, points[worst], distance)
+    cause = f"{obstacle.kind.value} is {distance:.3g} away, and it is fitted out to {outer * horizon:.3g}."
+    remedy = "No horizon would do there: ask further from it."
+    if obstacle.kind in _INDIRECT and distance < INNER * horizon + spacing:
+        cause = f"{obstacle.kind.value} lies within {outer * horizon:.3g}, where it is fitted."
+        remedy = f"Use a horizon of {rounded(INNER * horizon / outer):g} or less, unless that is at the tip itself."
+    elif distance > _TOUCHING * horizon:
+        remedy = f"Use a horizon of {rounded(distance / outer):g} or less."
+    others = f" So it is at {len(spoilt) - 1} more of the points." if len(spoilt) > 1 else ""
+    subject = f"The stress intensity at {describe_point(points[worst])}"
+    if unknown:
+        raise InputError(f"{subject} cannot be found: {cause}{others} {remedy}")
+    warn(f"{subject} is not reliable: {cause}{others} {remedy}")
