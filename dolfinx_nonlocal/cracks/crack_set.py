@@ -157,7 +157,7 @@ class CrackSet:
         lattice = cloud.lattice
         others = self.without(number).walls(lattice).corners
         is_front = distances_to(points, others) > _REACHED
-        is_front &= ~self.shapes[number].ends_on_itself(lattice, points, _REACHED)
+        is_front &= self.shapes[number].gaps_to_itself(lattice, points, _REACHED) > _REACHED
         outside = find_cells(cloud.body, lattice.spacing, lattice.to_space(points + _REACHED * outward))[2]
         is_front[outside] = False
         return is_front

@@ -52,9 +52,9 @@ class Shape(ABC):
         corners = nudged_off(lattice, corners)
         return Walls(corners, unit_normals(corners, lattice.dim), np.full(len(corners), margin))
 
-    def ends_on_itself(self, lattice: Lattice, points: Array, gap: float) -> Array:
-        """Flags for the lattice points on the crack's edge that are within a gap of another part of it."""
-        return np.zeros(len(points), dtype=bool)
+    def gaps_to_itself(self, lattice: Lattice, points: Array, near: float) -> Array:
+        """How far lattice points on the crack's edge are from another part of it, if that is ``near``."""
+        return np.full(len(points), np.inf)
 
     def __repr__(self) -> str:
         return repr(self.crack)
@@ -80,15 +80,15 @@ class Polyline(Shape):
             points[end] += overhang * unit_vectors(points[end] - points[inner])
         return np.stack([points[:-1], points[1:], points[1:]], axis=1), lattice.round_off / 16
 
-    def ends_on_itself(self, lattice: Lattice, points: Array, gap: float) -> Array:
-        """Flags for the ends, in lattice coordinates, that are within a gap of the rest of the polyline."""
-        line, flags = lattice.to_lattice(self.points), np.zeros(len(points), dtype=bool)
+    def gaps_to_itself(self, lattice: Lattice, points: Array, near: float) -> Array:
+        """How far the ends, in lattice coordinates, are from the polyline beyond their own neighbourhood."""
+        line, found = lattice.to_lattice(self.points), np.empty(len(points))
         for i, point in enumerate(points):
             gaps = np.linalg.norm(line - point, axis=1)
             order = slice(None, None, 1 if gaps[0] <= gaps[-1] else -1)
-            rest = line[order][np.logical_or.accumulate(gaps[order] > 2 * gap)]
-            flags[i] = distance_to(point, np.stack([rest[:-1], rest[1:], rest[1:]], axis=1)) <= gap
-        return flags
+            rest = line[order][np.logical_or.accumulate(gaps[order] > 2 * near)]
+            found[i] = distance_to(point, np.stack([rest[:-1], rest[1:], rest[1:]], axis=1))
+        return found
 
     def find_end(self, tip: Any) -> int:
         """The end that a user means by an index or a point."""

@@ -10,6 +10,7 @@ from dolfinx_nonlocal.body.region import Region
 from dolfinx_nonlocal.body.values import Field, describe_value
 from dolfinx_nonlocal.boundary.resolved import ResolvedCondition, resolve
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
+from dolfinx_nonlocal.cracks.ligaments import warn_of_ligaments
 from dolfinx_nonlocal.discretisation.medium import Medium
 from dolfinx_nonlocal.errors import InputError, warn
 from dolfinx_nonlocal.lattice.stencil import Stencil
@@ -78,6 +79,7 @@ class Discretiser:
         with progress.stage("particles", shown=False):
             cracks = cracks.placed_in(cloud)
             cloud.warn_if_thin(bool(cracks) or (self.model.has("density") and self.region is None))
+            warn_of_ligaments(cloud, cracks.cutting)
             warn_of_coarse_cells(cloud, cracks.cutting, local.forms.degree)
         return discretisation, cracks
 
