@@ -138,10 +138,15 @@ class NonlocalProblem:
 
     @functools.cached_property
     def _analysis(self) -> CrackedBody | Conversion:
+        if self._cracks.cutting:
+            return self._with_walls
         with self._progress.stage("setup"):
-            if self._cracks:
-                return CrackedBody(self._discretisation, self._cracks, self._settings, self._progress)
-            return Conversion(self._discretisation, self._settings, self._progress)
+            return Conversion(self._discretisation, self._cracks, self._settings, self._progress)
+
+    @functools.cached_property
+    def _with_walls(self) -> CrackedBody:
+        with self._progress.stage("setup"):
+            return CrackedBody(self._discretisation, self._cracks, self._settings, self._progress)
 
     def solve(self) -> Solution:
         """Solve with the present values of the loads and conditions, and reuse the set-up.
@@ -177,10 +182,9 @@ class NonlocalProblem:
             InputError: If the problem cannot grow. That is at the call, and not at the first state.
         """
         options = check_growth(self._model, self._cloud.body.dim, self._cracks, length, step, paris, drop)
-        assert isinstance(self._analysis, CrackedBody)
         kind = RisingLoad if paris is None else Fatigue
         run = kind(
-            self._discretiser, self._discretisation, self._analysis, self._settings, options, self._progress
+            self._discretiser, self._discretisation, self._with_walls, self._settings, options, self._progress
         )
         return itertools.starmap(Solution, run.states())
 
@@ -258,8 +262,7 @@ class NonlocalProblem:
         if (dim := self._cloud.body.dim) != 2:
             raise InputError(f"energy_release_rate is for 2D, and the mesh is {dim}D.")
         number = self._cracks.find(crack)
-        assert isinstance(self._analysis, CrackedBody)
-        rate = release_rate(self._analysis, number, tip)
+        rate = release_rate(self._with_walls, number, tip)
         self._progress.take_timings()
         return rate
 

@@ -1,7 +1,6 @@
 """Boxes that are turned against the lattice, with or without a meshed slit."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -98,14 +97,15 @@ def graded(low: float, high: float, towards: Sequence[float], cells: int = 8) ->
     return np.unique(lines[(lines >= low) & (lines <= high)].round(12))
 
 
+def walled(problem: dnl.NonlocalProblem) -> dnl.NonlocalProblem:
+    """The problem, changed so that it is solved through wall bonds even if it has no crack."""
+    problem._analysis = problem._with_walls
+    return problem
+
+
 def with_walls(mesh: Any, model: Any, bcs: Any, **options: Any) -> dnl.Solution:
-    """Solve a body without cracks through wall bonds, by giving it a crack that lies outside."""
-    dim = getattr(mesh, "mesh", mesh).topology.dim
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*cuts no bond")
-        return dnl.NonlocalProblem(
-            mesh, model, bcs, cracks=[dnl.Crack(1e3 + np.eye(dim))], degree=2, **options
-        ).solve()
+    """Solve a body without cracks through wall bonds, as one with cracks would be."""
+    return walled(dnl.NonlocalProblem(mesh, model, bcs, degree=2, **options)).solve()
 
 
 def largest(values: np.ndarray) -> float:

@@ -29,9 +29,15 @@ _SUSPECT_DISTANCE, _SUSPECT_FACTOR = 0.01, 20
 
 
 class Conversion:
-    """Gives each layer the values or the flux of the local solution. Every call is collective."""
+    """Gives each layer the values or the flux of the local solution. Every call is collective.
 
-    def __init__(self, discretisation: Discretisation, settings: Settings, progress: Progress) -> None:
+    None of the ``cracks`` may cut a bond.
+    """
+
+    def __init__(
+        self, discretisation: Discretisation, cracks: CrackSet, settings: Settings, progress: Progress
+    ) -> None:
+        self._cracks = cracks
         self._cloud, self._medium, self._local = cloud, medium, _ = discretisation
         self._progress, masks = progress, cloud.masks
         medium.materials.warn_if_unresolved(cloud.points)
@@ -60,7 +66,7 @@ class Conversion:
         return State(
             cloud=cloud,
             medium=medium,
-            cracks=CrackSet(),
+            cracks=self._cracks,
             loads=loads,
             u=u,
             u_local=u_local,

@@ -78,9 +78,11 @@ class Discretiser:
         cloud, _, local = discretisation = self.discretise(cracks, progress)
         with progress.stage("particles", shown=False):
             cracks = cracks.placed_in(cloud)
-            cloud.warn_if_thin(bool(cracks) or (self.model.has("density") and self.region is None))
+            cloud.warn_if_thin(bool(cracks.cutting) or (self.model.has("density") and self.region is None))
             warn_of_ligaments(cloud, cracks.cutting)
             warn_of_coarse_cells(cloud, cracks.cutting, local.forms.degree)
+        if cracks and not cracks.cutting and not (cloud.region.is_whole or self.follows_cracks):
+            discretisation = self.discretise(cracks, progress)  # Cracks ask for other finite elements.
         return discretisation, cracks
 
     def discretise(self, cracks: CrackSet, progress: Progress, room: float = 0.0) -> Discretisation:
@@ -128,7 +130,7 @@ class Discretiser:
         degree = self.degree or choose_degree(
             body, conditions, source.size, estimate_particles(region, self.spacing)
         )
-        if cracks and not region.is_whole:  # Linear elements are too stiff for the field of a crack.
+        if cracks.cutting and not region.is_whole:  # Linear elements are too stiff for the field of a crack.
             degree = self.degree or max(degree, 2)
         return LocalProblem(
             region,

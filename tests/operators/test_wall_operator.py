@@ -6,11 +6,9 @@ import reference
 import wall_reference
 from bodies import COMM, DIRECT, alone, box, dense, gather, long, plane, stock
 from dolfinx import fem
-from specimens import Specimen
+from specimens import Specimen, walled
 
 import dolfinx_nonlocal as dnl
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*cuts no bond")
 
 
 def product(problem, solution, field):
@@ -48,16 +46,13 @@ def test_operator_matches_the_plain_one(dim, degrees, low, cracked, nu):
     ]
     crack = np.array([[5.213, 7.871], [12.349, 12.457]]) if cracked else None
     model = dnl.LPS(ratio, E=3, nu=nu) if nu else dnl.Poisson(ratio, conductivity=2.5)
-    cracks = [dnl.Crack(crack if cracked else 99 + np.eye(dim))]
-    problem = dnl.NonlocalProblem(body.mesh, model, bcs, spacing=1, cracks=cracks, degree=1)
+    cracks = [dnl.Crack(crack)] if cracked else []
+    problem = walled(dnl.NonlocalProblem(body.mesh, model, bcs, spacing=1, cracks=cracks, degree=1))
     solution = problem.solve()
     x = gather(solution)
     A = wall_reference.operator(x, ratio, walls, reference.lame(3, nu) if nu else (2.5,), crack)
     probe = np.random.default_rng(0).normal(size=A.shape[0])
     expected = A @ probe
-    d = np.abs(product(problem, solution, probe) - expected).reshape(len(x), -1).max(1)
-    i = np.argsort(-d)[:8]
-    print("DD", (d > 1e-4).sum(), x[i].tolist(), d[i].round(4))  # X
     assert np.abs(product(problem, solution, probe) - expected).max() < 1e-6 * np.abs(expected).max()
     if cracked:
         counts = [np.bincount(reference.bonds(x, ratio, cut)[0]) for cut in (None, reference.crosses(*crack))]
