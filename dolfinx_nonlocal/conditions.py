@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import numpy.typing as npt
+import scipy.spatial
 
 from dolfinx_nonlocal.amplitudes import AmplitudeLike, check_amplitude
 from dolfinx_nonlocal.body.polygons import triangulate
@@ -11,6 +12,11 @@ from dolfinx_nonlocal.body.values import check_value, describe_value
 from dolfinx_nonlocal.body.where import Where, check_where, describe_where
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.support import checks
+from dolfinx_nonlocal.support.arrays import unit_vectors
+
+_ELLIPSE_CORNERS = 120
+# In degrees: how far from a right angle two semi-axes may be, as when they are typed to few digits.
+_SKEW = 2.0
 
 
 class Condition:
@@ -162,12 +168,34 @@ class Crack:
             triangulate(corners)
         self.points = corners
 
+    @classmethod
+    def ellipse(cls, centre: npt.ArrayLike, a: npt.ArrayLike, c: npt.ArrayLike) -> "Crack":
+        """An elliptical crack in 3D, which may reach out of the body. Its normal is along a × c.
+
+        Args:
+            centre: The centre.
+            a: One semi-axis, as a vector.
+            c: The other semi-axis, at a right angle to the first.
+        """
+        given = {"centre": centre, "a": a, "c": c}
+        vectors = [checks.finite_array(f"{name} of an ellipse", each) for name, each in given.items()]
+        for name, vector in zip(given, vectors, strict=True):
+            if vector.shape != (3,) or not (name == "centre" or vector.any()):
+                kind = "a point" if name == "centre" else "a semi-axis as a vector"
+                raise InputError(f"{name} of an ellipse must be {kind} (x, y, z), not {given[name]!r}.")
+        axes = np.array(vectors[1:])
+        angle = np.degrees(np.arccos(np.clip(np.dot(*unit_vectors(axes)), -1, 1)))
+        if abs(angle - 90) > _SKEW:
+            raise InputError(f"The semi-axes of an ellipse must be at 90°, and these are at {angle:.3g}°.")
+        turns = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)
+        return cls(vectors[0] + np.column_stack([np.cos(turns), np.sin(turns)]).round(15) @ axes)
+
     @property
     def length(self) -> float:
         """The length of a 2D crack, or the greatest distance between two corners of a 3D one."""
         if self.points.shape[1] == 2:
             return float(np.linalg.norm(np.diff(self.points, axis=0), axis=1).sum())
-        return float(np.linalg.norm(self.points[:, None] - self.points, axis=2).max())
+        return float(scipy.spatial.distance.pdist(self.points).max())
 
     def __repr__(self) -> str:
         if len(self.points) <= 4:

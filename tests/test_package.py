@@ -26,6 +26,7 @@ SIGNATURES = {
     "Force": "where value * amplitude=",
     "Point": "coordinates",
     "Crack": "points",
+    "Crack.ellipse": "centre a c",
     "NonlocalProblem": "mesh model bcs= * source= spacing= origin= degree= local_solution= cracks= "
     "assembled= "
     "petsc_options= local_petsc_options= petsc_options_prefix= progress= max_particles= temperature= "
@@ -47,6 +48,7 @@ SIGNATURES = {
     "Solution.max_abs": "self",
     "Solution.broken_area": "self",
     "Solution.tips": "self",
+    "Solution.fronts": "self crack",
     "Solution.stress_intensity": "self crack at",
     "Solution.to_function": "self V",
     "Solution.save": "self path",

@@ -16,6 +16,7 @@ from dolfinx_nonlocal.body.transfer import Transfer, is_lagrange, node_points
 from dolfinx_nonlocal.body.values import Field
 from dolfinx_nonlocal.body.where import Where
 from dolfinx_nonlocal.conditions import Crack
+from dolfinx_nonlocal.cracks.fronts import find_fronts
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.fracture.critical_stretch import broken_area
 from dolfinx_nonlocal.fracture.intensity import stress_intensity
@@ -125,6 +126,17 @@ class Solution:
         """The crack's index, and 0 or -1, for each end of a 2D crack that is inside the body. 3D has none."""
         tips = self._solved.cracks.tips(self._cloud) if self._cloud.body.dim == 2 else []
         return [(crack, end) for crack, end in tips]
+
+    def fronts(self, crack: Crack | int) -> list[Array]:
+        """The runs of a 3D crack's edge that are inside the body, each as points in order, of shape ``(m, 3)``.
+
+        An open run has its ends on the surface. A closed one does not repeat its first point.
+        """
+        cloud, cracks = self._cloud, self._solved.cracks
+        if cloud.body.dim != 3:
+            raise InputError(f"fronts is for 3D, and the mesh is {cloud.body.dim}D. Use tips.")
+        found = find_fronts(cloud, cracks, cracks.find(crack))
+        return [cloud.lattice.to_space(front.divided(cloud.layout.stencil.ratio)) for front in found]
 
     def energy(self) -> float:
         """The energy that the body stores."""
