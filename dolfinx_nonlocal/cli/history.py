@@ -1,6 +1,7 @@
 """The states of a case that has many: their series, and a row of numbers for each."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,10 +9,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dolfinx_nonlocal import Force, InputError, Series, Solution
-from dolfinx_nonlocal.cli.report import ENERGIES, reactions
+from dolfinx_nonlocal import AccuracyWarning, Force, InputError, Series, Solution
+from dolfinx_nonlocal.cli.report import ENERGIES, reactions, stress_intensities
 from dolfinx_nonlocal.io.cases.case_files import Case
 from dolfinx_nonlocal.io.results.histories import plot_history, read_history, write_history
+from dolfinx_nonlocal.io.results.intensities import as_table, severity, write_fronts
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import together
 
@@ -29,6 +31,9 @@ def follow(
         has_rows = comm.rank == 0 and resumed and case.history is not None and case.history.exists()
         rows = read_history(case.history) if has_rows and case.history else []
     rows = comm.bcast(rows)
+    with together(comm):
+        has_fronts = comm.rank == 0 and resumed and case.fronts is not None and case.fronts.exists()
+        fronts = read_history(case.fronts) if has_fronts and case.fronts else []
     with contextlib.ExitStack() as stack:
         series = [stack.enter_context(Series(file, append=resumed)) for file in case.files]
         if case.plot and animated:
@@ -37,6 +42,11 @@ def follow(
             row = _row(case, solution, probes)
             if resumed and not seconds:
                 rows = _before(case, rows, row)
+            # Growth has warned of what spoils K, and the report does so for the last state.
+            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+                intensities = stress_intensities(solution) if case.fronts or case.time is None else []
+            if case.time is None:
+                row["K_max"] = max(map(severity, intensities), default=0.0)
             for each in series:
                 each.write(solution)
             rows.append({"step": len(rows), **row})
@@ -44,6 +54,10 @@ def follow(
             with together(comm):
                 if comm.rank == 0 and case.history:
                     write_history(case.history, rows)
+                if comm.rank == 0 and case.fronts:
+                    step = rows[-1]["step"]
+                    fronts = [each for each in fronts if each["state"] < step] + as_table(step, intensities)
+                    write_fronts(case.fronts, fronts, solution.u.shape[1])
             if case.checkpoint:  # Last, so that a resumed run leaves no gap in the other files.
                 solution.save(case.checkpoint)
     with together(comm):

@@ -1,6 +1,8 @@
 """What ``dolfinx-nonlocal run`` says of a solution, as data and as text."""
 
+import itertools
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from dolfinx_nonlocal import AccuracyWarning, InputError, Solution
 from dolfinx_nonlocal.errors import describe_point
 from dolfinx_nonlocal.io.case_checks import labelled_supports
 from dolfinx_nonlocal.io.cases.case_files import Case
+from dolfinx_nonlocal.io.results.intensities import MODES, severity
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import total
 
@@ -43,7 +46,7 @@ def make_report(comm: MPI.Comm, case: Case, solution: Solution, probes: Array) -
         "probes": [
             {name: column[i].tolist() for name, column in columns.items()} for i in range(len(probes))
         ],
-        "stress_intensity": _stress_intensity(solution),
+        "stress_intensity": stress_intensities(solution),
     }
 
 
@@ -64,19 +67,42 @@ def reactions(case: Case, solution: Solution) -> dict[str, Any]:
     }
 
 
-def _stress_intensity(solution: Solution) -> list[dict[str, Any]]:
+def stress_intensities(solution: Solution) -> list[dict[str, Any]]:
+    """A row for each tip, or for points along each front. Collective."""
     rows: list[dict[str, Any]] = []
     if solution.u.ndim == 1 or solution.broken_area():  # Once bonds break, tips are not where the cracks end.
         return rows
-    for index, end in solution.tips():
+    places: list[tuple[dict[str, int], Any, Array]] = [
+        ({"crack": index, "tip": end}, end, solution.cracks[index].points[[end]])
+        for index, end in solution.tips()
+    ]
+    for index in range(len(solution.cracks) if solution.u.shape[1] == 3 else 0):
+        for number, points in enumerate(solution.fronts(index)):
+            marks = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()] // solution.spacing
+            points = points[np.r_[True, np.diff(marks)[:-1] > 0, True]]
+            places.append(({"crack": index, "front": number}, points, points))
+    for names, at, points in places:
         try:
-            first, second = solution.stress_intensity(index, end).tolist()
+            factors = np.atleast_2d(solution.stress_intensity(names["crack"], at))
         except InputError as error:  # The other results still hold.
             warnings.warn(str(error), AccuracyWarning, stacklevel=1)
             continue
-        point = solution.cracks[index].points[end].tolist()
-        rows.append({"crack": index, "tip": end, "point": point, "K_I": first, "K_II": second})
+        rows += [
+            {**names, "point": point, **dict(zip(MODES, each, strict=False))}
+            for point, each in zip(points.tolist(), factors.tolist(), strict=True)
+        ]
     return rows
+
+
+def _intensity_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
+    """A line for each tip, or for the most severe point of each front."""
+    for (crack, _, front), group in itertools.groupby(
+        rows, lambda row: (row["crack"], row.get("tip"), row.get("front"))
+    ):
+        worst = max(group, key=severity)
+        subject = "Tip" if front is None else f"Largest K on front {front} of crack {crack},"
+        factors = ", ".join(f"{name} {worst[name]:.4g}" for name in MODES if name in worst)
+        yield f"{subject} at {describe_point(worst['point'])}: {factors}"
 
 
 def summarise(report: dict[str, Any], files: list[Path]) -> str:
@@ -99,10 +125,7 @@ def summarise(report: dict[str, Any], files: list[Path]) -> str:
         f"in {iterations}{sum(report['timings'].values()):.2f} s.",
         f"Largest component of u: {report['max_abs_u']:.6g}",
         *(f"Reaction on {label}: {show(force)}" for label, force in report["reactions"].items()),
-        *(
-            f"Tip at {show(tip['point'])}: K_I {tip['K_I']:.4g}, K_II {tip['K_II']:.4g}"
-            for tip in report["stress_intensity"]
-        ),
+        *_intensity_lines(report["stress_intensity"]),
     ]
     if rows:
         words = {"time": "Reached t =", "cycles": "Cycles:", "load_factor": "Largest load factor:"}

@@ -18,6 +18,7 @@ from dolfinx_nonlocal.cli.report import growth_outcome, make_report, summarise
 from dolfinx_nonlocal.cli.signals import ending_at_once
 from dolfinx_nonlocal.io.case_checks import check_outputs, check_probes, read_case_mesh
 from dolfinx_nonlocal.io.cases.case_files import Case, parse_case, read_case_text
+from dolfinx_nonlocal.io.results.intensities import as_table, write_fronts
 from dolfinx_nonlocal.support.collective import together
 from dolfinx_nonlocal.support.petsc_options import in_database
 
@@ -56,7 +57,10 @@ def run_case(
     if comm.rank == 0 and as_json:
         print(json.dumps({**report, "warnings": messages}), flush=True)
     elif comm.rank == 0 and not quiet:
-        written = [*case.files, *filter(None, [case.plot, case.history, case.history_plot, case.checkpoint])]
+        written = [
+            *case.files,
+            *filter(None, [case.plot, case.history, case.history_plot, case.fronts, case.checkpoint]),
+        ]
         print(summarise(report, written), flush=True)
 
 
@@ -74,6 +78,9 @@ def _solve(comm: MPI.Comm, case: Case, progress: bool) -> dict[str, Any]:
         solution, rows = follow(comm, case, _interruptibly(states), probes)
         report = make_report(comm, case, solution, probes) | {"history": rows}
         return report if solution.ended is None else report | growth_outcome(solution.ended, rows)
+    with together(comm):
+        if comm.rank == 0 and case.fronts:
+            write_fronts(case.fronts, as_table(0, report["stress_intensity"]), solution.u.shape[1])
     for file in case.files:
         solution.write(file)
     if case.plot:

@@ -44,7 +44,11 @@ def check_outputs(case: Case, path: Path) -> None:
             raise InputError(
                 f'Writing "{file}" would overwrite the mesh. Choose another name for the result.'
             )
-    for history, suffixes in ((case.history, [".csv"]), (case.history_plot, SUFFIXES)):
+    for history, suffixes in (
+        (case.history, [".csv"]),
+        (case.history_plot, SUFFIXES),
+        (case.fronts, [".csv"]),
+    ):
         if history:
             check_output(history, suffixes)
     if (
@@ -53,9 +57,13 @@ def check_outputs(case: Case, path: Path) -> None:
         and as_path(case.plot).resolve() == as_path(case.history_plot).resolve()
     ):
         raise InputError(f'plot and history_plot are both "{case.plot}". Give each a name of its own.')
+    if case.fronts:
+        others = filter(None, (*inputs, *case.files, case.history, path))
+        if as_path(case.fronts).resolve() in {as_path(file).resolve() for file in others}:
+            raise InputError(f'fronts = "{case.fronts}" would overwrite another file of the case.')
     if case.checkpoint:
         target = check_output(case.checkpoint, None)
-        others = filter(None, (*inputs, case.plot, case.history, case.history_plot, path))
+        others = filter(None, (*inputs, case.plot, case.history, case.history_plot, case.fronts, path))
         taken = target.resolve() in {as_path(file).resolve() for file in others}
         if taken or any(writes(file, target) for file in case.files):
             raise InputError(f'The checkpoint "{case.checkpoint}" would overwrite another file of the case.')

@@ -85,7 +85,7 @@ def _files(name: str, given: Any) -> list[str]:
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["size", "order", "horizon", "spacing", "degree", "max_particles"], values.number),
     "length": values.number, "step": values.number, "paris": values.point, "drop": values.number,
-    "history": _file, "history_plot": _file,
+    "history": _file, "fronts": _file, "ellipse": values.ellipse, "history_plot": _file,
     **dict.fromkeys(["type", "plane", "strategy", "petsc_options_prefix", "plot_field"], values.text),
     **dict.fromkeys(["conductivity", "E", "nu", "expansion", "fracture_energy"], values.material),
     **dict.fromkeys(["value", "source", "local_solution"], values.value),
@@ -119,6 +119,7 @@ class Case:
     growth: dict[str, Any] | None
     history: Path | None
     history_plot: Path | None
+    fronts: Path | None
     time: dict[str, Any] | None
     checkpoint: Path | None
 
@@ -166,7 +167,17 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
     output = _read(
         "[output]",
         document.get("output", {}),
-        ["file", "plot", "plot_field", "plot_scale", "plot_limits", "probes", "history", "history_plot"],
+        [
+            "file",
+            "plot",
+            "plot_field",
+            "plot_scale",
+            "plot_limits",
+            "probes",
+            "history",
+            "history_plot",
+            "fronts",
+        ],
     )
     growth = (
         _read("[growth]", document["growth"], ["length", "step", "paris", "drop"])
@@ -178,6 +189,10 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
         raise InputError("A case takes [growth] or [time], and not both.")
     if growth is None and time is None and {"history", "history_plot"} & set(output):
         raise InputError("history and history_plot in [output] need a [growth] or a [time] table.")
+    if "fronts" in output and time is not None and "history" not in output:
+        raise InputError("fronts in [output] needs a history in time, which says when each state is.")
+    if "fronts" in output and not (cracks and kind is LPS):
+        raise InputError('fronts in [output] lists K, so it needs a [[crack]] and a model of type "lps".')
 
     def beside(name: str) -> Path:
         return path.parent / name
@@ -199,6 +214,7 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
         growth,
         beside(output["history"]) if "history" in output else None,
         beside(output["history_plot"]) if "history_plot" in output else None,
+        beside(output["fronts"]) if "fronts" in output else None,
         time,
         beside(time.pop("checkpoint")) if time and "checkpoint" in time else None,
     )
@@ -224,8 +240,12 @@ def _read_time(given: Any) -> dict[str, Any]:
     return {**time, "times": outputs + [end] * (end not in outputs)}
 
 
-def _crack(points: Any, pressure: Any = None) -> tuple[Crack, Any]:
-    return Crack(points), pressure
+def _crack(points: Any = None, ellipse: Any = None, pressure: Any = None) -> tuple[Crack, Any]:
+    if points is None and ellipse is None:
+        raise InputError('"points" is missing. In 3D, "ellipse" may stand in its place.')
+    if points is not None and ellipse is not None:
+        raise InputError("A crack takes points or ellipse, and not both.")
+    return Crack(points) if ellipse is None else Crack.ellipse(**ellipse), pressure
 
 
 def _parse_toml(source: str, path: Path) -> dict[str, Any]:

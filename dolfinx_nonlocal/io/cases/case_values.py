@@ -82,6 +82,15 @@ def points(name: str, given: Any) -> list[list[float]]:
     return [point(name, entry) for entry in given]
 
 
+def ellipse(name: str, given: Any) -> dict[str, list[float]]:
+    """The arguments of `Crack.ellipse`."""
+    if set(table(name, given)) != {"centre", "a", "c"}:
+        raise InputError(
+            f"{name} must have the keys centre, a and c, and it has: {', '.join(given) or 'none'}."
+        )
+    return {key: point(f"{key} of {name}", entry) for key, entry in given.items()}
+
+
 def component(name: str, given: Any) -> Any:
     """The component of a support: an index, or an axis."""
     return given if isinstance(given, str) and given.strip().isalpha() else number(name, given)

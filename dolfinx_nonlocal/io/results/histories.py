@@ -8,10 +8,10 @@ from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.io.output import replacing
 
 
-def write_history(target: Path, rows: list[dict[str, float]]) -> None:
-    """Write a history's rows as a CSV file, in place of any earlier one."""
+def write_history(target: Path, rows: list[dict[str, float]], columns: list[str] | None = None) -> None:
+    """Write rows as a CSV file, in place of any earlier one. By default the first row names the columns."""
     with replacing(target) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer = csv.DictWriter(file, columns or list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
 
