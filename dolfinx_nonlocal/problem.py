@@ -16,8 +16,9 @@ from petsc4py import PETSc
 from dolfinx_nonlocal.amplitudes import AmplitudeLike, check_amplitude
 from dolfinx_nonlocal.analyses.conversion import Conversion
 from dolfinx_nonlocal.analyses.fatigue import Fatigue
-from dolfinx_nonlocal.analyses.growth import RisingLoad, check_growth
+from dolfinx_nonlocal.analyses.growth import check_growth
 from dolfinx_nonlocal.analyses.release_rate import release_rate
+from dolfinx_nonlocal.analyses.rising_load import RisingLoad
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.analyses.time.dynamics import Dynamics
 from dolfinx_nonlocal.analyses.time.heat import HeatConduction

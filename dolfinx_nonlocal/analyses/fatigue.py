@@ -56,7 +56,7 @@ class Fatigue(Growth):
         The moves end where a tip becomes critical. If that is at their very start, there is no next state.
         """
         assert self._options.paris is not None
-        following, new_tips = self._inspect(self._solve_after(state, moves, moves[0].length))
+        following, new_tips, moves = self._take(state, moves, moves[0].length)
         before, after = ({each.tip: each for each in found} for found in (tips, new_tips))
         tip = moves[0].start.tip
         first, last = before[tip].k_equivalent, after.get(tip, before[tip]).k_equivalent

@@ -1,6 +1,5 @@
 """Slow growth in 2D: solve, find K at each tip, and lengthen the cracks. docs/method.md has the rules."""
 
-import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -13,8 +12,9 @@ from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.discretisation.discretiser import Discretisation, Discretiser
 from dolfinx_nonlocal.errors import InputError, warn
 from dolfinx_nonlocal.fracture.advance import SHORTEST_STEP, Advance, Move
+from dolfinx_nonlocal.fracture.headings import Headings
 from dolfinx_nonlocal.fracture.tips import OpenTip, TipTracker
-from dolfinx_nonlocal.mechanics.crack_checks import FallsApart, warn_of_unnamed_loads
+from dolfinx_nonlocal.mechanics.crack_checks import warn_of_unnamed_loads
 from dolfinx_nonlocal.mechanics.state import Ending, State
 from dolfinx_nonlocal.models import Model
 from dolfinx_nonlocal.progress import Progress
@@ -25,6 +25,8 @@ from dolfinx_nonlocal.support import checks
 
 # Each step starts from the last one, so this gives K to about six digits.
 _TOLERANCE = 1e-5
+# The most further solves that go into the heading of a step.
+_HEADINGS = 4
 # In steps: the further margin of a region that has followed the tips.
 _AHEAD = 2
 
@@ -99,6 +101,7 @@ class Growth(ABC):
         self._tracker = TipTracker()
         self._advance = Advance(self._tracker, None if options.paris is None else options.paris[1])
         self._added, self._has_parted = 0.0, False
+        self._pieces = analysis.equilibrium.pieces
         self._is_coarse = self._overlaps = self._has_unnamed = False
 
     @abstractmethod
@@ -136,15 +139,30 @@ class Growth(ABC):
         moves = self._advance.targets(state, tips, step, length - self._added)
         return moves or (Ending.BLOCKED if self._tracker.has_stopped else Ending.ARRESTED)
 
-    def _solve_after(self, state: State, moves: list[Move], step: float) -> State:
+    def _take(self, state: State, moves: list[Move], step: float) -> tuple[State, list[OpenTip], list[Move]]:
+        """The state after some moves, its open tips, and the moves as they were made.
+
+        Where there is compression along a crack, a step along the largest hoop stress overshoots, and the
+        path would zigzag. So a step is turned until its tip would go straight on.
+        """
+        following, headings = self._solve_after(state, moves, step), Headings(state, moves)
+        for _ in range(_HEADINGS):
+            if (turned := headings.correct(following)) is None:
+                break
+            moves, following = turned, self._solve_after(state, turned, step, following)
+        self._added += sum(move.length for move in moves)
+        pieces, self._pieces = self._pieces, self._analysis.equilibrium.pieces
+        self._has_parted = self._pieces > pieces
+        return *self._inspect(following), moves
+
+    def _solve_after(self, state: State, moves: list[Move], step: float, guess: State | None = None) -> State:
         """The state after some moves. If the tips need a new region, it has room for further such steps.
 
         Raises:
             FallsApart: If the moves cut a loaded piece free.
         """
         cracks = state.cracks.advanced({move.start.tip: move.target for move in moves})
-        (cloud, _, local), pieces = self._discretisation, self._analysis.equilibrium.pieces
-        self._added += sum(move.length for move in moves)
+        cloud, _, local = self._discretisation
         del self._analysis  # Its memory is free before the next one takes any.
         if not self._discretiser.follows_cracks:
             require_inside(cloud.region, cracks.cutting, cloud.horizon)
@@ -155,33 +173,9 @@ class Growth(ABC):
             self._discretisation = self._discretiser.discretise(cracks, self._quiet, _AHEAD * step)
         with self._quiet.stage("setup"):
             self._analysis = CrackedBody(self._discretisation, cracks, self._settings, self._quiet)
-        self._has_parted = self._analysis.equilibrium.pieces > pieces
         if self._discretisation.cloud is not cloud:
             self._start = self._analysis.start()
+        guess = guess or state
         return self._analysis.solve_from(
-            self._start, state if self._discretisation.cloud is state.cloud else None
+            self._start, guess if self._discretisation.cloud is guess.cloud else None
         )
-
-
-class RisingLoad(Growth):
-    """Growth in which each state has the load at which its most critical tip moves."""
-
-    def _run(self, state: State, tips: list[OpenTip]) -> Iterator[State]:
-        factor, peak, drop = 1.0, 0.0, self._options.drop
-        while True:
-            # Without an open tip the factor stays, but it tends to zero as the last ligament does.
-            factor = min(
-                (tip.toughness / tip.k_equivalent for tip in tips), default=factor * (not self._has_parted)
-            )
-            peak = max(peak, factor)
-            has_dropped = tips and drop is not None and factor <= (1 - drop) * peak
-            moves = Ending.DROP if has_dropped else self._plan(state, tips, self._options.step)
-            if isinstance(moves, Ending):
-                yield dataclasses.replace(state.scaled(factor), ended=moves)
-                return
-            yield state.scaled(factor)
-            try:
-                state, tips = self._inspect(self._solve_after(state, moves, self._options.step))
-            except FallsApart:
-                yield dataclasses.replace(self._analysis.unloaded(self._start), ended=Ending.SEPARATED)
-                return

@@ -32,6 +32,7 @@ class Move(NamedTuple):
 
     start: OpenTip
     target: Array
+    is_free: bool = False  #: Whether no wall, other tip or other material has a say in where it ends.
 
     @property
     def length(self) -> float:
@@ -60,13 +61,13 @@ class Advance:
         """The tips that move, the leading one first. That goes a step, unless less is ``left`` for all."""
         while tips:
             steps = self._steps(tips, step, left, state.cloud.horizon)
-            moves = [(each, _find_target(state, each, step)) for each, step in steps]
-            for stopped in (each for each, target in moves if target is None):
+            moves = [(each, _find_move(state, each, step)) for each, step in steps]
+            for stopped in (each for each, move in moves if move is None):
                 self._tracker.stop(stopped.tip, stopped.point)
                 tips = [other for other in tips if other is not stopped]
-            if found := [Move(each, target) for each, target in moves if target is not None]:
-                for each, _ in found:
-                    self._pending_advance.pop(each.tip, None)
+            if found := [move for _, move in moves if move is not None]:
+                for move in found:
+                    self._pending_advance.pop(move.start.tip, None)
                 return _meet_halfway(found, MARGIN * state.cloud.horizon)
         return []
 
@@ -82,9 +83,10 @@ class Advance:
         slower = 0 if exponent is None else (criticality / criticality.max()) ** exponent
         shares = np.where(criticality >= (1 - _TIE) * criticality.max(), 1, slower)
         step = min(step, left / shares.sum())
-        # With a sharp kink inside the ring the next K would be wrong, and the path would zigzag.
+        # With a sharp kink inside the ring the next K would be wrong, and the path would zigzag. Just past
+        # a kink the load can peak, so the step is no longer either.
         if any(each.kinks for each, share in zip(tips, shares, strict=True) if share == 1):
-            step = max(step, ring)
+            step = ring
         chosen = []
         for each, share in ((tips[i], shares[i]) for i in order):
             pending = self._pending_advance[each.tip] = (
@@ -98,7 +100,7 @@ class Advance:
 def _meet_halfway(moves: list[Move], near: float) -> list[Move]:
     """Two tips that would end near each other, or pass, and that face each other, meet between them."""
     result = list(moves)
-    for (i, (a, end_a)), (j, (b, end_b)) in itertools.combinations(enumerate(moves), 2):
+    for (i, (a, end_a, _)), (j, (b, end_b, _)) in itertools.combinations(enumerate(moves), 2):
         gap = b.point - a.point
         distance, steps = np.linalg.norm(gap), np.linalg.norm([end_a - a.point, end_b - b.point], axis=1)
         if min(gap @ a.direction, -gap @ b.direction) > _FACING * distance and distance < steps.sum() + near:
@@ -114,6 +116,19 @@ def _walls_near(cloud: Cloud, cracks: CrackSet, tip: Tip, reach: float) -> Array
     boundary = np.unique(lattice.to_space(triangles[:, :2].reshape(-1, 3)).reshape(-1, 2, 2), axis=0)
     lines = [own[1:] if number == tip.crack else shape.points for number, shape in cracks.shapes.items()]
     return np.concatenate([boundary, *(np.stack([line[:-1], line[1:]], axis=1) for line in lines)])
+
+
+def _find_move(state: State, moving: OpenTip, step: float) -> Move | None:
+    if (target := _find_target(state, moving, step)) is None:
+        return None
+    return Move(moving, target, np.array_equal(target, moving.point + step * moving.direction))
+
+
+def is_clear(state: State, move: Move) -> bool:
+    """Whether nothing stands in the way of a move. Collective."""
+    way = (move.target - move.start.point) / move.length
+    found = _find_move(state, move.start._replace(direction=way), move.length)
+    return found is not None and found.is_free
 
 
 def _find_target(state: State, moving: OpenTip, step: float) -> Array | None:
@@ -137,4 +152,6 @@ def _find_target(state: State, moving: OpenTip, step: float) -> Array | None:
     )
     if interface < min(spacing, length):
         return None
+    if min(tougher, interface) >= length:
+        return target
     return start + min(tougher, interface) / length * (target - start)

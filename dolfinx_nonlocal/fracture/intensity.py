@@ -128,7 +128,9 @@ def _ring_at_tip(state: State, tip: Tip, radius: float) -> tuple[Ring, Array]:
     cloud, lattice = state.cloud, state.cloud.lattice
     line = nudged_off(lattice, lattice.to_lattice(state.cracks.from_tip(tip)))
     ahead = unit_vectors(line[0] - line[1])
-    if not state.cracks.has_material_ahead(cloud, tip.crack, line[:1], ahead[None])[0]:
+    behind = unit_vectors(line[-1] - line[-2])
+    is_tip = state.cracks.has_material_ahead(cloud, tip.crack, line[[0, -1]], np.array([ahead, behind]))
+    if not is_tip[0]:
         raise _no_tip(state, tip.crack, state.cracks.from_tip(tip)[0])
     around = Surroundings(state, tip.crack, line[:1], radius, REACH * radius)
     mirrors = around.mirrors(line[0])
@@ -138,7 +140,10 @@ def _ring_at_tip(state: State, tip: Tip, radius: float) -> tuple[Ring, Array]:
         images = mirror.points(line[:1])
         slant = abs(ahead @ mirror.normal) < math.cos(0.1) and (mirror.heights(line) > -0.3).any()
         obstacles.append(Obstacle(float(np.linalg.norm(images - line[0])) / (1 + slant), Disturbance.IMAGE))
-    return ring._replace(obstacle=min(obstacles)), line
+    # A mouth does not close, so the crack goes on past it.
+    return ring._replace(obstacle=min(obstacles)), line if is_tip[1] else np.vstack(
+        [line, line[-1] + REACH * radius * behind]
+    )
 
 
 def clearance(state: State, tip: Tip) -> float:

@@ -16,7 +16,7 @@ from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.sight import hidden
 from dolfinx_nonlocal.particles.surface import boundary_in
-from dolfinx_nonlocal.particles.triangles import Walls, meet, rows_near
+from dolfinx_nonlocal.particles.triangles import Walls, concatenate, meet, rows_near
 from dolfinx_nonlocal.support.arrays import Array, ranges
 from dolfinx_nonlocal.support.collective import gathered
 
@@ -26,6 +26,8 @@ INNER, OUTER = 1.0, {2: 2.8, 3: 2.2}
 
 # In horizons: a surface further from a tip than this does not make the body slender there.
 _ROOM = 30
+# The cosine of the angle between a crack's normal and that of a surface beside it.
+_BESIDE = 0.5
 # In spacings: the particles so much further from a tip than the nearest one give the moduli there.
 _AROUND_TIP = 2
 # The cosine of the angle between a front and the normal of a surface that it may run into, and keep its K.
@@ -61,7 +63,7 @@ class Ring(NamedTuple):
     particles: Particles
     moduli: tuple[float, ...]  #: The moduli at the tip.
     obstacle: Obstacle  #: The nearest thing that the fit does not allow for.
-    room: float  #: The distance to the nearest surface or other crack, which may be infinite if it is large.
+    room: float  #: The distance to the nearest surface or crack beside the faces, or infinity if far.
     faces: Array  #: Points on the crack, if its faces are loaded.
     pressure: Array  #: The pressure at those points.
 
@@ -119,9 +121,10 @@ class Surroundings:
         )
         self._walls, self._others = Walls(*walls), state.cracks.without(crack).walls(cloud.lattice)
 
-        self._far = boundary_in(
+        far = boundary_in(
             cloud.body, cloud.lattice, box + np.array([[-1], [1]]) * _ROOM * layout.stencil.ratio, 0.5
         )
+        self._far = concatenate([far, self._others])
         self._most_room = radius + _ROOM * layout.stencil.ratio
 
         cases = [(faces.x, values) for faces, values in state.loads.pressures.items() if faces.crack == crack]
@@ -151,10 +154,8 @@ class Surroundings:
             ),
             Obstacle(distance_to(point, walls.corners[near & self._joined]), Disturbance.REGION_EDGE),
         ]
-        room = min(
-            distance_to(point, self._far.corners[np.abs(self._far.normals @ along) < _ACROSS]),
-            obstacles[0].distance,
-        )
+        is_beside = np.abs(self._far.normals @ np.cross(ahead, along if along.any() else [0, 0, 1])) > _BESIDE
+        room = distance_to(point, self._far.corners[is_beside])
         room = room if room < self._most_room else np.inf
         found = self._particles.take(np.linalg.norm(self._particles.x - point, axis=1) < self._radius)
         others = self._others.take(meet(self._others.corners, point + np.array([[-1], [1]]) * self._radius))

@@ -1,13 +1,15 @@
 """The tips of a state of slow growth: which of them a load would move, and where to. All is collective."""
 
+import copy
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from dolfinx_nonlocal.body.materials import can_break
 from dolfinx_nonlocal.cracks.crack_set import Tip
-from dolfinx_nonlocal.errors import describe_point, warn
+from dolfinx_nonlocal.errors import AccuracyWarning, describe_point, warn
 from dolfinx_nonlocal.fracture.frames import KINK, Disturbance
 from dolfinx_nonlocal.fracture.intensity import at_tip
 from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable, material_at
@@ -38,6 +40,7 @@ class OpenTip(NamedTuple):
     point: Array
     direction: Array  #: The unit vector along which the tip would go.
     kinks: bool  #: Whether that direction leaves the crack's last segment.
+    may_turn: bool  #: Whether the step may be turned, once its effect is known.
     k_equivalent: float  #: K of the hoop stress in that direction.
     toughness: float  #: The K at which the tip moves.
 
@@ -85,8 +88,23 @@ class TipTracker:
             may_move = can_break(energy) or not state.medium.model.has("fracture_energy")
             if k > max(noise, _RELIEVED * self._strongest) and may_move:
                 toughness = math.sqrt(modulus) * math.sqrt(energy)
-                found.append(OpenTip(tip, line[0], turned(line, turn), abs(turn) > KINK, k, toughness))
+                found.append(
+                    OpenTip(
+                        tip,
+                        line[0],
+                        turned(line, turn),
+                        abs(turn) > KINK,
+                        tip in self._turning,
+                        k,
+                        toughness,
+                    )
+                )
         return found
+
+    def peek(self, state: State) -> list[OpenTip]:
+        """The open tips of a state within a step. It leaves no trace, and gives no warning."""
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            return copy.deepcopy(self).find_open(state)
 
     def _fit(self, state: State, tip: Tip) -> Intensity | None:
         """The stress intensity at a tip, unless it is unknown or the tip has stopped at another material."""

@@ -1,10 +1,13 @@
 """Cracks in awkward positions, and mistakes with them."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from bodies import box, gather, plane
 
 import dolfinx_nonlocal as dnl
+from dolfinx_nonlocal.body.polygons import triangulate
 
 SOLID = dnl.LPS(0.1, E=1, nu=0.3, plane="stress")
 PULLED = [dnl.Neumann(plane(1, 0), [0, -1]), dnl.Neumann(plane(1, 1), [0, 1])]
@@ -137,3 +140,80 @@ def test_bad_cracks_and_tips_are_refused():
     for message, mistake in mistakes.items():
         with pytest.raises(dnl.InputError, match=message):
             mistake()
+
+
+@pytest.mark.parametrize("origin", [0, 0.05])
+@pytest.mark.parametrize(
+    "cracks",
+    [
+        [[[0.001, 5], [3, 5]]],
+        [[[0, 5], [4.9, 5]], [[5, 2], [5, 8]]],
+        [[[3, 3], [7, 3], [7, 7], [3, 7], [3, 3.01]]],
+        [[[4, 5], [9.99, 6]]],
+    ],
+)
+def test_crack_that_ends_a_hair_short_is_warned_of(cracks, origin):
+    with pytest.warns(dnl.AccuracyWarning, match="short of the boundary or of a crack"):
+        dnl.NonlocalProblem(box([10, 10]), dnl.Poisson(0.5), cracks=map(dnl.Crack, cracks), origin=origin)
+
+
+@pytest.mark.parametrize("mouth", [(0.001, 0.001), (0.01, -0.01), (0, 0), (-0.1, -0.1)])
+def test_surface_crack_whose_mouth_is_a_hair_short_is_warned_of(mouth):
+    crack = dnl.Crack([[1, 2, mouth[0]], [7, 2, mouth[1]], [6, 2, 1.5], [2, 2, 1.5]])
+    with pytest.warns(dnl.AccuracyWarning, match="short of") if mouth[0] > 0 else contextlib.nullcontext():
+        dnl.NonlocalProblem(box([8, 4, 4], 1), dnl.Poisson(0.8), cracks=[crack], degree=1)
+
+
+@pytest.mark.parametrize("region", [None, lambda x: x[0] < 0.51])
+def test_crack_that_cuts_nothing_changes_nothing(region):
+    bcs, outside = [dnl.Dirichlet("*", lambda x: [x[1] ** 3, x[0] ** 4])], dnl.Crack([[2, 2], [3, 3]])
+    model = dnl.LPS(0.08, E=1, nu=0.3, fracture_energy=1)
+    plain = dnl.NonlocalProblem(box([1, 1], 4), model, bcs, region=region).solve()
+    with pytest.warns(dnl.AccuracyWarning, match="cuts no bond"):
+        problem = dnl.NonlocalProblem(
+            box([1, 1], 4), model, [*bcs, dnl.Pressure(outside, 5)], cracks=[outside], region=region
+        )
+    solution = problem.solve()
+    assert solution.cracks == [outside] and plain.l2_error() > 0
+    assert solution.u - solution.u_local == pytest.approx(plain.u - plain.u_local, abs=1e-12)
+    with pytest.warns(dnl.AccuracyWarning, match="nothing grows"):
+        assert len(list(problem.grow())) == 1
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("radius", [0.05, 1, 30])
+def test_tilted_polygon_may_be_rounded(radius):
+    a, c = radius * np.array([[2, 3, 6], [3, -6, 2]]) / 7
+    points = dnl.Crack.ellipse([1, 2, 3], a, c).points[::4]
+    assert dnl.Crack(points.round(3)).length == pytest.approx(2 * radius, abs=2e-3)
+    points[3] += 0.3 * np.cross(a, c) / radius
+    with pytest.raises(dnl.InputError, match="must be planar"):
+        dnl.Crack(points)
+
+
+@pytest.mark.serial
+def test_triangles_tile_any_simple_polygon():
+    rng = np.random.default_rng(0)
+    for corners in rng.integers(3, 60, 40):
+        t, r = (
+            (np.arange(corners) + 0.4 * rng.random(corners)) * 2 * np.pi / corners,
+            0.1 + rng.random(corners),
+        )
+        x, y = r * np.cos(t), r * np.sin(t) * rng.choice([-1, 1])
+        points, triangles = triangulate(np.column_stack([x, y, 0 * x]))
+        a, b, c = points[triangles].swapaxes(0, 1)
+        areas, shoelace = np.cross(b - a, c - a)[:, 2], x @ np.roll(y, -1) - y @ np.roll(x, -1)
+        assert (areas * shoelace > 0).all() and areas.sum() == pytest.approx(shoelace)
+
+
+@pytest.mark.serial
+def test_mistakes_in_an_ellipse_are_refused():
+    mistakes = {
+        r"a of an ellipse must be a semi-axis as a vector": ([0, 0, 0], 1, [0, 1, 0]),
+        r"c of an ellipse must be a semi-axis": ([0, 0, 0], [1, 0, 0], [0, 0, 0]),
+        r"centre of an ellipse must be a point \(x, y, z\)": ([0, 0], [1, 0, 0], [0, 1, 0]),
+        "these are at 45°": ([0, 0, 0], [1, 0, 0], [1, 1, 0]),
+    }
+    for message, arguments in mistakes.items():
+        with pytest.raises(dnl.InputError, match=message):
+            dnl.Crack.ellipse(*arguments)

@@ -1,0 +1,50 @@
+"""Turning a step of growth in 2D until its tip is in pure opening."""
+
+import math
+
+import numpy as np
+
+from dolfinx_nonlocal.fracture.advance import Move, is_clear
+from dolfinx_nonlocal.fracture.intensity import at_tip
+from dolfinx_nonlocal.fracture.steering import turn_and_k_equivalent, turned
+from dolfinx_nonlocal.mechanics.state import State
+
+# In radians: a tip that would turn by more after a step has the step itself turned instead. A kink keeps the
+# angle of the largest hoop stress, unless the path must bend well within its length.
+_SETTLED, _AFTER_KINK = math.radians(2.0), math.radians(12.0)
+# In radians: the most that one correction turns a step.
+_MOST = math.radians(25.0)
+
+
+class Headings:
+    """Corrects the moves that start from one state. Every call is collective."""
+
+    def __init__(self, state: State, moves: list[Move]) -> None:
+        self._state, self._planned, self._moves = state, moves, list(moves)
+        #: For each move that may turn: how far it has been turned, and what its tip then asked for.
+        self._tried: dict[int, list[tuple[float, float]]] = {
+            i: [] for i, move in enumerate(moves) if move.is_free and move.start.may_turn
+        }
+        self._angles = dict.fromkeys(self._tried, 0.0)
+
+    def correct(self, reached: State) -> list[Move] | None:
+        """Better moves than those that led to a state, or None if no tip would turn much from there."""
+        has_changed = False
+        for i, tried in list(self._tried.items()):
+            planned, fit = self._planned[i], at_tip(reached, self._planned[i].start.tip)
+            settled = _AFTER_KINK if planned.start.kinks and not tried else _SETTLED
+            if np.isnan(fit.factors).any() or abs(turn := turn_and_k_equivalent(*fit.factors)[0]) <= settled:
+                continue
+            tried.append((self._angles[i], turn))
+            # A short step takes its tip's K_II with it, and a long one under compression twice that.
+            slope = -2.0
+            if len(tried) > 1:
+                slope = min((turn - tried[-2][1]) / (tried[-1][0] - tried[-2][0]), -0.5)
+            self._angles[i] += float(np.clip(-turn / slope, -_MOST, _MOST))
+            way = turned(np.array([planned.target, planned.start.point]), self._angles[i])
+            move = planned._replace(target=planned.start.point + planned.length * way)
+            if is_clear(self._state, move):
+                self._moves[i], has_changed = move, True
+            else:
+                del self._tried[i]
+        return list(self._moves) if has_changed else None
