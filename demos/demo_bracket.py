@@ -8,6 +8,7 @@
 
 # +
 import argparse
+import os
 from pathlib import Path
 
 from mpi4py import MPI
@@ -43,7 +44,12 @@ if comm.rank == 0:
     cad.cut([(3, block)], [(3, tag) for tag in waste])
     cad.synchronize()
     options.output.mkdir(parents=True, exist_ok=True)
-    gmsh.write(str(part))
+    with open(os.devnull, "w") as nowhere:  # OpenCASCADE prints statistics, whatever gmsh's verbosity.
+        terminal = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        gmsh.write(str(part))
+        os.dup2(terminal, 1)
+        os.close(terminal)
     gmsh.finalize()
 comm.Barrier()
 mesh = dnl.read_mesh(part, comm, size=8)

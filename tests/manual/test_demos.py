@@ -38,7 +38,7 @@ def test_demo_runs_alone(demo, ranks, folder):
     process = launch(ranks, demo.name, "--quick", cwd=folder)
     assert process.returncode == 0 and "Warning" not in process.stderr, process.stderr
     assert low < float(re.search(pattern, process.stdout)[1]) < high
-    assert (folder / "output" / file).exists()
+    assert (folder / "output" / file).exists() and "Statistics" not in process.stdout
 
 
 @pytest.mark.parametrize(
