@@ -18,6 +18,7 @@ import dolfinx
 from dolfinx import fem
 
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.compile_time import compiling
 from dolfinx_nonlocal.support.locks import locked
 
 #: In seconds: longer than any of our forms takes to compile, on a busy machine too.
@@ -35,6 +36,7 @@ def compile_expression(comm: MPI.Comm, expression: Any, points: Array) -> fem.Ex
     return _compile(comm, functools.partial(fem.Expression, expression, points, comm=comm))
 
 
+@compiling()
 def _compile(comm: MPI.Comm, build: Callable[..., Any]) -> Any:
     # A folder of our own, since other programs that use DOLFINx's do not take the lock.
     folder = dolfinx.jit.get_options()["cache_dir"] / "dolfinx_nonlocal"

@@ -1,8 +1,10 @@
 """Elastodynamics without breaking, against exact solutions, finite elements and the static solve."""
 
 import re
+import time
 
 import dolfinx
+import numba
 import numpy as np
 import pytest
 import time_accuracy
@@ -139,6 +141,25 @@ def test_progress_has_the_steps_and_the_time_left(capsys):
     assert COMM.rank or re.search(r"100 steps.*\nt = 0.5 +step 50, \d+ s left", capsys.readouterr().out)
     with pytest.warns(dnl.AccuracyWarning, match="takes 100,000,000 steps"):
         problem.evolve([1e6], dt=0.01)
+
+
+def test_the_time_left_does_not_count_compiling(capsys):
+    def slow():
+        pass
+
+    @numba.extending.overload(slow)
+    def _():
+        time.sleep(2 * (COMM.rank == COMM.size - 1))
+        return lambda: None
+
+    problem = dnl.NonlocalProblem(box([1, 1]), solid(), degree=2, progress=True)
+    states = problem.evolve([0.01, 10])
+    numba.njit(lambda: slow())()
+    next(states)
+    # With those two seconds, it would be over half an hour. A step and a state take far below half a second.
+    if COMM.rank == 0:
+        number, unit = re.search(r"step 1, (\d+) (s|min) left", capsys.readouterr().out).groups()
+        assert unit == "s" or int(number) < 10
 
 
 @pytest.mark.parametrize(

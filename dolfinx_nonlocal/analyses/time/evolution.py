@@ -31,6 +31,8 @@ from dolfinx_nonlocal.recovery.fitting import Fitter
 from dolfinx_nonlocal.recovery.recovery import Recovery
 from dolfinx_nonlocal.solvers.system import Settings
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import largest
+from dolfinx_nonlocal.support.compile_time import compile_seconds
 from dolfinx_nonlocal.walls.softness import Softness
 
 ENERGIES = ("stored", "kinetic", "fracture", "damping", "work")
@@ -88,7 +90,7 @@ class Evolution(ABC):
                 self._time, self._steps = saved.header["time"], saved.header["steps"]
                 self._times = options.times[options.times >= self._time * (1 - 1e-12)]
                 self._resume(saved)
-        self._began = time.perf_counter(), self._time
+        self._began = time.perf_counter(), compile_seconds(), self._time
 
     @abstractmethod
     def _prepare(self) -> None:
@@ -162,13 +164,13 @@ class Evolution(ABC):
             del state
 
     def _status(self, now: float) -> str:
-        (clock, first), last = self._began, self._options.times[-1]
+        (clock, compiled, first), last = self._began, self._options.times[-1]
         text = f"t = {now:<10.5g} step {self._steps:,}"
         if not first < now < last:
             return text
-        return (
-            f"{text}, {describe_seconds((time.perf_counter() - clock) * (last - now) / (now - first))} left"
-        )
+        # While one rank compiles, the others wait.
+        spent = max(time.perf_counter() - clock - largest(self._comm, compile_seconds() - compiled), 0.0)
+        return f"{text}, {describe_seconds(spent * (last - now) / (now - first))} left"
 
     def _state(self) -> State:
         cloud = self._cloud
