@@ -220,6 +220,23 @@ def test_a_ball_in_a_socket_does_not_turn():
     assert solution.l2_error(lambda x: 0.1 * (x - centre)) < 0.005 * solution.l2_error(0)
 
 
+@pytest.mark.parametrize("size", [1.2, 0.8, 0.6])
+def test_a_coarse_ball_in_a_socket_does_not_turn(size):
+    mesh = from_geo('SetFactory("OpenCASCADE"); Sphere(1) = {5, -3, 2, 1};', size=size, order=1)
+    bcs = [dnl.Dirichlet("*", 0.1, component="normal")]
+    solution = dnl.NonlocalProblem(mesh, dnl.LPS(0.3, E=1, nu=0.3), bcs, degree=2).solve()
+    x, u = gather(solution) - [5, -3, 2], gather(solution, solution.u)
+    turn = 1.5 * np.linalg.norm(np.cross(x, u).sum(axis=0)) / (x**2).sum()
+    assert turn < 0.01 * 0.1
+
+
+def test_a_coarse_egg_that_only_its_creases_hold_gets_a_warning():
+    text = 'SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 1}; Dilate{{0, 0, 0}, {1, 1, 1.3}}{Volume{1};}'
+    mesh, bcs = from_geo(text, size=0.8, order=1), [dnl.Dirichlet("*", 0.1, component="normal")]
+    with pytest.warns(dnl.AccuracyWarning, match="keeps the body from turning"):
+        dnl.NonlocalProblem(mesh, dnl.LPS(0.3, E=1, nu=0.3), bcs, degree=2)
+
+
 @both
 @pytest.mark.filterwarnings("ignore:The faces")
 def test_roller_beside_a_pin_and_a_clamp(cracked):
