@@ -12,6 +12,7 @@ import numpy as np
 from dolfinx_nonlocal import AccuracyWarning, Force, InputError, Series, Solution
 from dolfinx_nonlocal.cli.report import ENERGIES, reactions, stress_intensities
 from dolfinx_nonlocal.io.cases.case_files import Case
+from dolfinx_nonlocal.io.checkpoints import noting, read_header
 from dolfinx_nonlocal.io.results.histories import plot_history, read_history, write_history
 from dolfinx_nonlocal.io.results.intensities import as_table, severity, write_fronts
 from dolfinx_nonlocal.support.arrays import Array
@@ -19,6 +20,8 @@ from dolfinx_nonlocal.support.collective import together
 
 # Supports that only keep a body in place do less work than this share of the stored energy.
 _IDLE = 0.01
+# Of the probes' largest value: what another release may change in the value at one point.
+_SAME_VALUE = 1e-3
 
 
 def follow(
@@ -30,6 +33,10 @@ def follow(
     with together(comm):
         has_rows = comm.rank == 0 and resumed and case.history is not None and case.history.exists()
         rows = read_history(case.history) if has_rows and case.history else []
+        if rows and case.checkpoint:
+            noted = read_header(case.checkpoint)[0].get("probes", probes.tolist())
+            if len(noted) != len(probes) or not np.allclose(np.ravel(noted), probes.ravel(), 1e-12, 0):
+                raise _other_probes(case, f"its probes were at {noted}")
     rows = comm.bcast(rows)
     with together(comm):
         has_fronts = comm.rank == 0 and resumed and case.fronts is not None and case.fronts.exists()
@@ -59,7 +66,8 @@ def follow(
                     fronts = [each for each in fronts if each["state"] < step] + as_table(step, intensities)
                     write_fronts(case.fronts, fronts, solution.u.shape[1])
             if case.checkpoint:  # Last, so that a resumed run leaves no gap in the other files.
-                solution.save(case.checkpoint)
+                with noting(probes=probes.tolist()):
+                    solution.save(case.checkpoint)
     with together(comm):
         if comm.rank == 0 and case.history_plot:
             plot_history(case.history_plot, rows, *_curves(case, rows))
@@ -69,12 +77,22 @@ def follow(
     return solution, rows
 
 
+def _other_probes(case: Case, reason: str) -> InputError:
+    return InputError(
+        f'Cannot add to "{case.history}": {reason}. '
+        "Keep the probes as they were, or give history another name."
+    )
+
+
 def _before(case: Case, rows: list[dict[str, Any]], first: dict[str, Any]) -> list[dict[str, Any]]:
     if rows and list(rows[0]) != ["step", *first]:
-        raise InputError(
-            f'Cannot add to "{case.history}": its columns are not those of this case. '
-            "Keep the probes as they were, or give history another name."
-        )
+        raise _other_probes(case, "its columns are not those of this case")
+    # Not every checkpoint has the probes' places, but the values at its time must come out as before.
+    probed = [name for name in first if name.startswith("probe ")]
+    for row in (row for row in rows if abs(row["time"] - first["time"]) <= 1e-12 * first["time"]):
+        size = max((abs(each[name]) for each in rows for name in probed), default=0.0)
+        if any(abs(row[name] - first[name]) > _SAME_VALUE * size for name in probed):
+            raise _other_probes(case, f"its probes had other values at t = {first['time']:g}")
     return [row for row in rows if row["time"] < first["time"] * (1 - 1e-12)]
 
 

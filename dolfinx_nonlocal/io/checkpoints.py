@@ -4,6 +4,7 @@ docs/files.md has the format.
 """
 
 import contextlib
+import contextvars
 import json
 import os
 import struct
@@ -28,6 +29,17 @@ _MAGIC = b"dolfinx_nonlocal checkpoint\n"
 _LEAD = struct.Struct("<III")
 # The records that are packed and written at a time, which bounds the memory.
 _BLOCK = 2**16
+_NOTES: contextvars.ContextVar[dict[str, Any]] = contextvars.ContextVar("notes")
+
+
+@contextlib.contextmanager
+def noting(**notes: Any) -> Iterator[None]:
+    """Within the block, add some entries to the header of each checkpoint that is written."""
+    token = _NOTES.set(notes)
+    try:
+        yield
+    finally:
+        _NOTES.reset(token)
 
 
 def _record(columns: list[list[Any]]) -> np.dtype[Any]:
@@ -64,7 +76,7 @@ def write_checkpoint(
 
     checksum = total(comm, sum(map(_checksum, blocks())))
     text = json.dumps(
-        {**state, "particles": int(first[-1]), "columns": columns, "checksum": checksum}
+        {**_NOTES.get({}), **state, "particles": int(first[-1]), "columns": columns, "checksum": checksum}
     ).encode()
     head = comm.bcast(_MAGIC + _LEAD.pack(FORMAT_VERSION, len(text), zlib.crc32(text)) + text)
     with replacing_together(comm, target) as scratch:
@@ -88,7 +100,7 @@ def _reading(target: Path) -> Iterator[Any]:
         raise InputError(f'Cannot read the checkpoint "{target}": {error.strerror or error}.') from error
 
 
-def _read_header(target: Path) -> tuple[dict[str, Any], int]:
+def read_header(target: Path) -> tuple[dict[str, Any], int]:
     """A checkpoint's header, and the byte at which its records start."""
     with _reading(target) as file:
         if file.read(len(_MAGIC)) != _MAGIC:
@@ -115,7 +127,7 @@ def open_checkpoint(
     """A checkpoint's name in a message, its header, and what reads its columns for some sites. Collective."""
     with together(comm):
         target = as_path(path)
-        found = _read_header(target) if comm.rank == 0 else None
+        found = read_header(target) if comm.rank == 0 else None
     header, start = comm.bcast(found)
     return f'The checkpoint "{target}"', header, lambda: _read_columns(comm, target, header, start, sites)
 

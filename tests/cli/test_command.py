@@ -282,6 +282,34 @@ def test_time_and_resume(case):
     assert (case.parent / "a.pvd").read_text().count("<DataSet") == 5
 
 
+WARMED = """
+mesh = { file = "plate.geo" }
+model = { type = "poisson", horizon = 8 }
+dirichlet = [{ where = "bottom", value = 100 }]
+time = { end = 40, outputs = 2, checkpoint = "a.checkpoint" }
+output = { file = "a.pvd", history = "a.csv", probes = [[30, 5]] }
+"""
+
+
+@pytest.mark.parametrize("has_places", [True, False])
+def test_resume_with_a_moved_probe_is_refused(case, has_places):
+    case.write_text(WARMED)
+    # Earlier releases did not note the probes in a checkpoint.
+    earlier = (
+        "import contextlib, sys; from dolfinx_nonlocal.cli import history, main; "
+        "history.noting = lambda **_: contextlib.nullcontext(); sys.exit(main.main())"
+    )
+    program = ("-m", "dolfinx_nonlocal") if has_places else ("-c", earlier)
+    assert launch(1, *program, "run", case).returncode == 0
+    before = {file: file.read_bytes() for file in case.parent.iterdir()}
+    # With the places, the new times need not include the checkpoint's.
+    resume = "run", case, "--resume", "--set", f"time.end={90 if has_places else 80}"
+    process = command(*resume, "--set", "output.probes=[[30, 9]]", ranks=1 + has_places)
+    assert process.returncode == 2 and "Keep the probes as they were" in process.stderr
+    assert {file: file.read_bytes() for file in case.parent.iterdir()} == before
+    assert command(*resume).returncode == 0
+
+
 def test_examples(folder):
     from dolfinx_nonlocal.cli.init import example_names, write_case
     from dolfinx_nonlocal.io.cases.case_files import parse_case
