@@ -44,7 +44,8 @@ class NonlocalProblem:
     """A nonlocal problem ``A u = s`` on a meshed body, with conditions on its surface.
 
     Construction checks the input and builds the particles, the operator and the preconditioner. For a
-    model with a density, the last two wait for the first static solve.
+    model with a density, the last two wait for the first static solve. So they do for heat in a body
+    that is too thin for a static solve, which `evolve` can still follow.
     It is collective over the mesh's communicator, as is every method.
 
     Args:
@@ -134,7 +135,8 @@ class NonlocalProblem:
         )
         self._discretisation, self._cracks = self._discretiser.start(stated_cracks, self._progress)
         self._model, self._cloud = model, self._discretisation.cloud
-        if not model.has("density"):
+        only_in_time = not (shape or self._cracks or self._cloud.has_interior)  # Heat in a thin plate.
+        if not model.has("density") and not only_in_time:
             _ = self._analysis
 
     @functools.cached_property

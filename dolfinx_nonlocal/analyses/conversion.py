@@ -15,6 +15,7 @@ from dolfinx_nonlocal.local.reactions import local_reaction
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.operators.base import Operator
 from dolfinx_nonlocal.particles.anchors import Anchors
+from dolfinx_nonlocal.particles.limits import no_interior
 from dolfinx_nonlocal.progress import Progress
 from dolfinx_nonlocal.recovery.fitting import Fitter
 from dolfinx_nonlocal.recovery.recovery import Recovery
@@ -39,6 +40,8 @@ class Conversion:
     ) -> None:
         self._cracks = cracks
         self._cloud, self._medium, self._local = cloud, medium, _ = discretisation
+        if not cloud.has_interior:
+            raise no_interior(cloud.region, medium.model, cloud.layout.stencil)
         self._progress, masks = progress, cloud.masks
         medium.materials.warn_if_unresolved(cloud.points)
         fixed = (cloud.layers != Layer.INTERIOR) & (cloud.layers != Layer.FLUX)

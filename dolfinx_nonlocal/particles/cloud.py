@@ -26,6 +26,8 @@ SEARCH_RADIUS = {1: 4, 2: 32, 3: 12}
 #: By dimension, in spacings: how closely flat walls follow a curved boundary when bonds are cut.
 WALL_SAG = {1: 0.0, 2: 1e-4, 3: 5e-3}
 _THIN_FRACTION = 0.1
+# In spacings: without a particle deeper than this, a body has too few rows even for wall bonds.
+_LEAST_DEPTH = 0.75
 
 
 class Cloud:
@@ -35,6 +37,7 @@ class Cloud:
         cell_volume: The volume that a particle away from the walls stands for.
         points: Evaluates fields of the mesh on the particles.
         interior: Flags for the particles in no layer.
+        has_interior: Whether any rank has such a particle. Only the conversion needs one.
         layers: The `Layer` of each particle and component.
         volume_data: For each condition with volume data, the particles of its layer.
         surface: The facets of the region near these particles.
@@ -57,7 +60,8 @@ class Cloud:
         self.body = body = region.body
         self.region, self.comm, self.horizon = region, body.comm, model.horizon
         self._thickness = model.layer * stencil.ratio
-        if self._thickness * spacing >= body.extent[: body.dim].min():
+        extent = body.extent[: body.dim]
+        if 2 * _LEAST_DEPTH * spacing >= extent.min() or model.horizon >= extent.max():
             raise no_interior(region, model, stencil)
         self.lattice = lattice = Lattice(body, spacing, origin, stencil.reach)
         keys, cells, reference = place_particles(region, lattice)
@@ -69,10 +73,12 @@ class Cloud:
         self.surface = Surface(
             region, lattice, layout.around(max(self._thickness, SEARCH_RADIUS[body.dim]) + 2)
         )
-        self.interior = ~within(
-            layout, self.surface, np.ones(len(self.surface.facets.facet), dtype=bool), self._thickness
-        )
-        if not count(self.comm, self.interior):
+        everywhere = np.ones(len(self.surface.facets.facet), dtype=bool)
+        self.interior = ~within(layout, self.surface, everywhere, self._thickness)
+        self.has_interior = count(self.comm, self.interior) > 0
+        if not self.has_interior and not (
+            region.is_whole and count(self.comm, ~within(layout, self.surface, everywhere, _LEAST_DEPTH))
+        ):
             raise no_interior(region, model, stencil)
         self._assign_layers(conditions, model.operator.local_tensors(body.dim).shape[1])
         patches = self.surface.flatten(self.surface.facets, WALL_SAG[body.dim])
@@ -123,6 +129,8 @@ class Cloud:
 
     def warn_if_thin(self, has_walls: bool) -> None:
         """Warn if much of the region is far from any interior particle."""
+        if not (has_walls or self.has_interior):  # The conversion refuses it, and heat in time has walls.
+            return
         # In a thick part, no particle is further from the interior than the corner of a box is.
         stencil, reached = self.layout.stencil, self.interior
         if has_walls and not self.region.is_whole:  # The elements carry the teeth of its edge.
