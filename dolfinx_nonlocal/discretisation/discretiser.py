@@ -12,6 +12,7 @@ from dolfinx_nonlocal.boundary.resolved import ResolvedCondition, resolve
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.cracks.ligaments import warn_of_ligaments
 from dolfinx_nonlocal.discretisation.medium import Medium
+from dolfinx_nonlocal.discretisation.thin_materials import warn_of_empty_groups
 from dolfinx_nonlocal.errors import InputError, warn
 from dolfinx_nonlocal.lattice.stencil import Stencil
 from dolfinx_nonlocal.local.degree import choose_degree
@@ -80,6 +81,7 @@ class Discretiser:
             cracks = cracks.placed_in(cloud)
             cloud.warn_if_thin(bool(cracks.cutting) or (self.model.has("density") and self.region is None))
             warn_of_ligaments(cloud, cracks.cutting)
+            warn_of_empty_groups(cloud, self.model)
             warn_of_coarse_cells(cloud, cracks.cutting, local.forms.degree)
         if cracks and not cracks.cutting and not (cloud.region.is_whole or self.follows_cracks):
             discretisation = self.discretise(cracks, progress)  # Cracks ask for other finite elements.

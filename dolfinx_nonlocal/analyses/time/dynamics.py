@@ -8,9 +8,12 @@ import numpy as np
 from dolfinx_nonlocal.analyses.time.evolution import Evolution, Snapshot
 from dolfinx_nonlocal.analyses.time.options import count_steps
 from dolfinx_nonlocal.body.materials import can_break
+from dolfinx_nonlocal.discretisation.thin_materials import warn_of_weak_layers
 from dolfinx_nonlocal.errors import ConvergenceError, InputError, warn
 from dolfinx_nonlocal.fracture.critical_stretch import critical_stretch, warn_if_uncalibrated
+from dolfinx_nonlocal.loads.course import SAMPLES_TO_OUTPUT
 from dolfinx_nonlocal.mechanics.equilibrium import Displacement
+from dolfinx_nonlocal.mechanics.jolts import Jolts
 from dolfinx_nonlocal.mechanics.state import Checkpoint
 from dolfinx_nonlocal.mechanics.verlet import Verlet
 from dolfinx_nonlocal.operators.breaking import Breaking
@@ -57,6 +60,7 @@ class Dynamics(Evolution):
         assert isinstance(operator, LPSOperator)
         stencil, spacing, energy = cloud.layout.stencil, operator.spacing, medium.constant("fracture_energy")
         warn_if_uncalibrated(cloud.comm, stencil, medium.moduli, medium.model.kernel is not None)
+        warn_of_weak_layers(cloud, medium.model, energy)
         stretch = critical_stretch(stencil, spacing, medium.moduli, np.where(can_break(energy), energy, 0))
         toughness = np.where(can_break(energy), medium.moduli[1] * (spacing * stretch) ** 2, np.inf)
         thermal_extension = spacing * medium.free_strain(self._timeline.cases[0].temperature)
