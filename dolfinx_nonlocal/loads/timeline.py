@@ -8,6 +8,7 @@ import numpy as np
 
 from dolfinx_nonlocal.amplitudes import Amplitude
 from dolfinx_nonlocal.boundary.resolved import LoadFactors, ResolvedCondition
+from dolfinx_nonlocal.loads.course import Course
 from dolfinx_nonlocal.loads.load_case import LoadCase
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.support.arrays import Array
@@ -52,6 +53,8 @@ class Timeline:
     Attributes:
         cases: The load cases, without the ``forces``, and all but the first without the ``imposed``.
         forces: The forces of each case.
+        is_load: Flags for the varying cases that act through their impulse or heat: all but the supports'.
+        moves: Flags for the varying cases that move a support, or the base of a Robin condition.
     """
 
     def __init__(self, cloud: Cloud, cases: Iterable[LoadCase], amplitudes: list[Amplitude]) -> None:
@@ -64,12 +67,25 @@ class Timeline:
             self.cases.append(
                 dataclasses.replace(case, forces=None, imposed=None if self.cases else case.imposed)
             )
+        varying = [list(case.local.factors.conditions) for case in self.cases[1:]]
+        self.is_load = np.array([False, *(not any(each.is_support for each in own) for own in varying)])
+        on_springs = [any(each.coefficient is not None for each in own) for own in varying]
+        self.moves = np.r_[False, ~self.is_load[1:] | np.array(on_springs, dtype=bool)]
 
     def factors(self, times: Array) -> Array:
         """A row for each time, with the factor on each load case. Collective."""
         with together(self._cloud.comm):
             columns = [amplitude.at(times) for amplitude in self.amplitudes]
         return np.column_stack([np.ones(len(times)), *columns])
+
+    def courses(self, start: float, end: float, spacing: float, wanted: Array) -> dict[int, Course]:
+        """By case, the `Course` of each flagged one that varies. Collective."""
+        with together(self._cloud.comm):
+            return {
+                case: Course(amplitude, start, end, spacing)
+                for case, amplitude in enumerate(self.amplitudes, 1)
+                if wanted[case]
+            }
 
     def at(self, time: float) -> LoadCase:
         """The load case at one time. Collective."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dolfinx_nonlocal.body.values import Field
 from dolfinx_nonlocal.boundary.resolved import Layer, held_facets
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.discretisation.medium import Medium
@@ -113,6 +114,10 @@ class Equilibrium:
             imposed=self._held.imposed(self.walls, loads.local),
             term_values={term: term.read_values(loads.local) for term in self.terms},
         )
+
+    def imposed_by(self, field: Field) -> Array:
+        """`LoadCase.imposed` for supports that move with a field."""
+        return self._held.following(self.walls, field)
 
     def system(self, settings: Settings, shift: Array | None = None) -> System:
         """The linear system of the tangent. An implicit step in time adds a ``shift`` to its diagonal."""

@@ -1,5 +1,7 @@
 """The velocity Verlet scheme for ``m (ü + c u̇) + A u = b``, with its accounts of energy."""
 
+from typing import Any
+
 import numpy as np
 
 from dolfinx_nonlocal.lattice.layout import RunTable
@@ -7,7 +9,7 @@ from dolfinx_nonlocal.loads.timeline import SparseRows, Timeline
 from dolfinx_nonlocal.mechanics.equilibrium import Equilibrium
 from dolfinx_nonlocal.operators.breaking import Breaking
 from dolfinx_nonlocal.support.arrays import Array
-from dolfinx_nonlocal.support.collective import count, total
+from dolfinx_nonlocal.support.collective import count, dot, total
 from dolfinx_nonlocal.support.jit import kernel
 
 
@@ -44,6 +46,10 @@ class Verlet:
         # For each load case: its factor, its push times u, and its values times the tensions.
         self._factors, self._moved, self._pulled = np.zeros((3, len(timeline.cases)))
         self._work = self._damped = self._kinetic = self._motion = self._in_terms = 0.0
+        # On all ranks together: the work done between two calls of `advance`, and the part of ½ m v²
+        # that is missing from the scheme's kinetic energy.
+        self._work_between = self._shortfall = 0.0
+        self._dt = 0.0
 
     def _read_pushes(self) -> None:
         """Find the forces on a body at rest: of the temperature, and of each load case and its terms."""
@@ -57,22 +63,52 @@ class Verlet:
                 term.add_force(at_rest, case.term_values[term], forces)
             self._pushes[i] = SparseRows.of(forces)
 
-    def start(self, u: Array, v: Array | float, time: float) -> None:
-        """Set the state at some time, with all accounts at zero."""
+    def start(self, u: Array, v: Array | float, time: float, memory: dict[str, Any] | None = None) -> None:
+        """Set the state at some time, with all accounts at zero. A resumed run also gives its `memory`."""
         for c, (field, velocity) in enumerate(zip(self._u, self._v, strict=True)):
             field[self._layout.slots] = u[:, c]
             velocity[self._layout.slots] = np.broadcast_to(v, u.shape)[:, c] * (self._masses > 0)
             self._layout.halo.forward(field)
-        self._find_forces(self._timeline.factors(np.array([time]))[0], 0.0)
+        factors, memory = self._timeline.factors(np.array([time]))[0], memory or {}
+        self._find_forces(np.array(memory.get("factors", factors)), 0.0)
+        self._shortfall, self._dt = memory.get("shortfall", 0.0), memory.get("dt", 0.0)
         self._kick(0.0, 0.0)
         self._work, self._in_terms = 0.0, self._term_energy()
         if self._breaking is not None:
             self._breaking.energy = 0.0
 
-    def advance(self, dt: float, factors: Array) -> None:
-        """Take a step for each row of factors, which are those at its end."""
+    def memory(self) -> dict[str, Any]:
+        """What `start` needs besides the fields, to go on as if the run had not stopped. Not collective."""
+        return {"factors": self._factors.tolist(), "shortfall": self._shortfall, "dt": self._dt}
+
+    def excess(self, factors: Array) -> Array:
+        """What the last half kick gave beyond the impulse of some factors. Not collective."""
+        return self._dt / 2 * (self._factors - factors)
+
+    def last_blow(self) -> float:
+        """The ``½ m v²`` that the varying loads of the last half kick would give a body at rest."""
+        forces = np.zeros_like(self._forces)
+        for (rows, values), factor in zip(self._pushes, self._factors * self._timeline.is_load, strict=True):
+            forces[rows] += factor * values
+        return self._half_kick_energy(forces, self._dt)
+
+    def _half_kick_energy(self, forces: Array, dt: float) -> float:
+        masses = self._masses[:, None]
+        rates = np.divide(forces, masses, out=np.zeros_like(forces), where=masses > 0)
+        return dt**2 / 8 * dot(self._layout.comm, forces, rates)
+
+    def add_velocity(self, change: Array) -> None:
+        """Give the particles a blow, whose energy counts as work."""
+        momenta = self._masses[:, None] * change
+        self._work_between += dot(self._layout.comm, momenta, self.v + change / 2)
+        for c, velocity in enumerate(self._v):
+            velocity[self._layout.slots] += change[:, c]
+
+    def advance(self, dt: float, early: Array, late: Array) -> None:
+        """Take a step for each row of factors: those for its first half kick, and those for its second."""
+        self._change_loads(early[0], dt)
         ghosts, before = self._layout.halo.ghosts, 0.0
-        for row in factors:
+        for row in np.vstack([(late[:-1] + early[1:]) / 2, late[-1]]):
             self._kick(before, dt)
             for field, velocity in zip(self._u, self._v, strict=True):
                 old = field[ghosts] if self._breaking is not None else None
@@ -81,6 +117,21 @@ class Verlet:
                     velocity[ghosts] = (field[ghosts] - old) / dt
             self._find_forces(row, before := dt)
         self._kick(before, 0.0)
+        self._shortfall = total(self._layout.comm, self._motion - self._kinetic)
+
+    def _change_loads(self, factors: Array, dt: float) -> None:
+        """Go over to the loads and the length of the next half kick.
+
+        The scheme's kinetic energy depends on both, and much so after a blow as short as a step. In a run
+        with amplitudes, its change counts as work.
+        """
+        change, before, self._dt = (factors - self._factors) * self._timeline.is_load, self._dt, dt
+        if not self._timeline.amplitudes or (not change.any() and abs(dt - before) < 1e-12 * dt):
+            return
+        self._add_loads(change)
+        self._factors, masses = self._factors + change, self._masses[:, None]
+        forces = self._forces + self._damping * masses * self.v if self._damping else self._forces
+        self._work_between += self._shortfall - self._half_kick_energy(forces, dt)
 
     def _kick(self, before: float, after: float) -> None:
         damped, self._kinetic, self._motion = _kick(
@@ -144,6 +195,7 @@ class Verlet:
         work = self._work - (self._term_energy() - self._in_terms)
         fracture = 0.0 if self._breaking is None else self._breaking.energy
         sums = total(self._layout.comm, [self._kinetic, fracture, self._damped, work, self._motion]).tolist()
+        sums[3] += self._work_between
         return dict(zip(("kinetic", "fracture", "damping", "work", "motion"), sums, strict=True))
 
 

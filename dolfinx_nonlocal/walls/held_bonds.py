@@ -115,6 +115,11 @@ class HeldBonds:
             )
         return result
 
+    def following(self, walls: WallTerms, field: Field) -> Array:
+        """What the supports would add to the extension of each held wall bond, if they moved with a field."""
+        values = self._values(walls, field, np.arange(len(self.bonds)))
+        return (walls.held_directions(self.bonds) * values).sum(axis=1)
+
     def _along_normals(self, walls: WallTerms, local: LocalSolution, fixed: Array, held: Array) -> Array:
         """What the rollers add, to the values of some components that are ``held`` on the same facets."""
         facet, wanted = self._facet[self._rolling], np.zeros(len(self._rolling))

@@ -21,12 +21,15 @@ from dolfinx_nonlocal.operators.lps import LPSOperator
 from dolfinx_nonlocal.particles.limits import rounded
 from dolfinx_nonlocal.solvers.eigenvalue import largest_eigenvalue
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import count
 from dolfinx_nonlocal.walls.softness import EXPLICIT
 
 # Of the estimated limit: the default step, and the longest that the estimate's error leaves safe.
 _DEFAULT, _LONGEST = 0.9, 0.99
 # Steps between two looks at the energy, at most; and as many as take about a second.
 _BATCH, _BOND_STEPS = 256, 10**9
+# A load's amplitude that is a function is sampled at least so often in a step.
+_SAMPLES = 16
 # A run of so many steps, or of so many times its bonds, takes hours.
 _MANY_STEPS, _MANY_BOND_STEPS = 10**7, 10**13
 # Over the energy put in: the kinetic energy of a run that has blown up, and what breaking bonds may add.
@@ -39,6 +42,8 @@ class Dynamics(Evolution):
     softness = EXPLICIT
     #: The time and the energies of a checkpoint. The kinetic one depends on the step before it.
     _saved: tuple[float, dict[str, float]] | None = None
+    #: Until the first step: the velocity that the supports add, as they meet a body that moves already.
+    _first_jolt: Array | None = None
 
     def _prepare(self) -> None:
         operator, terms = self._equilibrium.operator, self._equilibrium.terms
@@ -52,6 +57,7 @@ class Dynamics(Evolution):
         self._verlet = Verlet(
             self._equilibrium, self._timeline, self._masses, self._options.damping, self._breaking
         )
+        self._jolts = Jolts(self._equilibrium, self._timeline, self._masses, limit, self._breaking)
 
     def _make_breaking(self) -> Breaking | None:
         cloud, medium, operator = self._cloud, self._medium, self._equilibrium.operator
@@ -71,6 +77,9 @@ class Dynamics(Evolution):
         self._verlet.start(
             u, 0.0 if options.velocity is None else options.velocity.at(self._cloud.points), 0.0
         )
+        if options.velocity is not None:
+            slip = -self._equilibrium.imposed_by(options.velocity)
+            self._first_jolt = self._jolts.on_striking(slip) if count(self._comm, slip) else None
         stored = self._equilibrium.balance(Displacement(u, loads.local), loads).stored
         # What the data store at once in a body that starts from zero is their work.
         work = stored if options.initial is None and not options.is_static else 0.0
@@ -81,9 +90,11 @@ class Dynamics(Evolution):
     def _resume(self, saved: Checkpoint) -> None:
         if self._breaking is not None:
             self._breaking.restore(saved.columns["broken"])
-        self._verlet.start(saved.columns["u"], saved.columns["velocity"], self._time)
+        memory, self._first_jolt = saved.header["stepper"], saved.columns.get("jolt")
+        self._verlet.start(saved.columns["u"], saved.columns["velocity"], self._time, memory)
+        self._jolts.speeds = np.array(memory.get("speeds", self._jolts.speeds_before(self._time)))
         self._earlier = {name: saved.header["energies"][name] for name in ("fracture", "damping", "work")}
-        self._peak, self._saved = saved.header["stepper"]["peak"], (self._time, saved.header["energies"])
+        self._peak, self._saved = memory["peak"], (self._time, saved.header["energies"])
         self._announce()
 
     def _announce(self) -> None:
@@ -109,20 +120,39 @@ class Dynamics(Evolution):
         start, steps = self._time, count_steps(end - self._time, self._dt)
         batch = min(max(_BOND_STEPS // self._bonds, 16), _BATCH)
         for first in range(0, steps, batch):
-            shares = np.arange(first + 1, min(first + batch, steps) + 1) / steps
+            shares = np.arange(first, min(first + batch, steps) + 1) / steps
             times = np.where(shares < 1, start + (end - start) * shares, end)
             with np.errstate(over="ignore", invalid="ignore"):
-                self._verlet.advance((end - start) / steps, self._timeline.factors(times))
+                self._take_steps(times, (end - start) / steps, end)
                 self._require_bounded(times[-1])
-            self._steps += len(times)
+            self._steps += len(times) - 1
             if times[-1] < end:
                 self._progress.tick(self._status(times[-1]))
+
+    def _take_steps(self, marks: Array, dt: float, output: float) -> None:
+        """Step from each mark to the next. Supports take their values there, and loads their means."""
+        timeline, spacing = self._timeline, min(self._dt / _SAMPLES, output / SAMPLES_TO_OUTPUT)
+        courses = timeline.courses(marks[0], marks[-1], spacing, timeline.is_load)
+        factors = timeline.factors(marks)
+        early, late = factors[:-1].copy(), factors[1:].copy()
+        for case, course in courses.items():
+            early[:, case], late[:, case] = course.halves(marks)
+        if self._first_jolt is not None:
+            self._verlet.add_velocity(self._first_jolt)
+            self._first_jolt = None
+        changes = self._jolts.find(marks, factors)
+        starts = np.union1d(0, np.flatnonzero(changes.any(axis=1))).tolist()
+        for first, last in itertools.pairwise([*starts, len(changes)]):
+            if changes[first].any():
+                excess = self._verlet.excess(factors[first]) + dt / 2 * (early[first] - factors[first])
+                self._verlet.add_velocity(self._jolts.velocity(changes[first], excess))
+            self._verlet.advance(dt, early[first:last], late[first:last])
 
     def _require_bounded(self, now: float) -> None:
         accounts = self._accounts()
         if not all(map(math.isfinite, accounts.values())):
             reason = "its numbers are no longer finite. Check the sizes of the loads and the amplitudes"
-        elif accounts["motion"] > _BLOWN_UP * (self._peak + abs(accounts["work"])) + 1e-300:
+        elif self._has_run_away(accounts["motion"], self._peak + abs(accounts["work"])):
             reason = f"it has far more energy than was put in. Give a dt below {self._dt:g}"
         elif accounts["fracture"] < -_FED_BY_BREAKS * (self._peak + abs(accounts["work"])):
             reason = (
@@ -134,6 +164,12 @@ class Dynamics(Evolution):
             return
         raise ConvergenceError(f"The run blew up before t = {now:g}: {reason}.")
 
+    def _has_run_away(self, motion: float, put_in: float) -> bool:
+        if motion <= _BLOWN_UP * put_in + 1e-300:
+            return False
+        # A blow at the very end of a step has done no work yet.
+        return motion > _BLOWN_UP * (put_in + self._cloud.cell_volume * self._verlet.last_blow())
+
     def _field(self) -> Array:
         return self._verlet.u
 
@@ -144,4 +180,5 @@ class Dynamics(Evolution):
         if self._saved is not None and self._saved[0] == self._time:
             energies = dict(self._saved[1])
         damage = None if self._breaking is None else self._breaking.damage()
-        return Snapshot(u, self._verlet.v, energies, damage, {"peak": self._peak})
+        memory = {"peak": self._peak, "speeds": self._jolts.speeds.tolist(), **self._verlet.memory()}
+        return Snapshot(u, self._verlet.v, energies, damage, memory, self._first_jolt)

@@ -45,7 +45,8 @@ class Snapshot(NamedTuple):
     velocity: Array
     energies: dict[str, float]
     damage: Damage | None
-    memory: dict[str, float]  #: What else the stepper needs to go on.
+    memory: dict[str, Any]  #: What else the stepper needs to go on.
+    jolt: Array | None = None  #: A velocity that the next step adds first.
 
 
 class Evolution(ABC):
@@ -222,4 +223,5 @@ class Evolution(ABC):
 
 def _checkpoint(layout: Layout, header: dict[str, Any], now: Snapshot) -> Checkpoint:
     broken = {} if now.damage is None else {"broken": now.damage.packed(layout)}
-    return Checkpoint(header, {"u": now.u, "velocity": now.velocity, **broken})
+    jolt = {} if now.jolt is None else {"jolt": now.jolt}
+    return Checkpoint(header, {"u": now.u, "velocity": now.velocity, **broken, **jolt})

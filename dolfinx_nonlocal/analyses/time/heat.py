@@ -7,6 +7,7 @@ import numpy as np
 from dolfinx_nonlocal.analyses.time.evolution import ENERGIES, Evolution, Snapshot
 from dolfinx_nonlocal.analyses.time.options import count_steps
 from dolfinx_nonlocal.errors import ConvergenceError, warn
+from dolfinx_nonlocal.loads.course import SAMPLES_TO_OUTPUT, Course
 from dolfinx_nonlocal.mechanics.state import Checkpoint
 from dolfinx_nonlocal.solvers.system import System
 from dolfinx_nonlocal.support.arrays import Array
@@ -18,8 +19,8 @@ _GAMMA = 1 - math.sqrt(0.5)
 _TOLERANCE = 2e-3
 # A preconditioner serves for steps within this factor of its own.
 _STALE = 4.0
-# An amplitude is looked at so often between two outputs, and may leave a step's chord by this much.
-_SAMPLES, _BEND = 256, 0.02
+# An amplitude that is a function is sampled at least so often between two outputs.
+_SAMPLES = 256
 # The next step is this share of the one that the error allows, within these factors of the last.
 _SAFETY, _SHRINK, _STRETCH = 0.9, 0.1, 3.0
 # So many implicit steps are more likely a slip of units than a wish.
@@ -42,7 +43,8 @@ class HeatConduction(Evolution):
 
     def _begin(self, u: Array) -> None:
         self._u, self._dt, self._scale = u, math.inf, 0.0
-        self._rate = self._residual(u, 0.0) / np.where(self._masses > 0, self._masses, np.inf)[:, None]
+        residual = self._equilibrium.residual(u, self._timeline.at(0.0))
+        self._rate = residual / np.where(self._masses > 0, self._masses, np.inf)[:, None]
         self._first_content = self._content(u)
 
     def _resume(self, saved: Checkpoint) -> None:
@@ -56,8 +58,17 @@ class HeatConduction(Evolution):
     def _size(self, field: Array) -> float:
         return math.sqrt(dot(self._comm, self._masses * field[:, 0], field) / self._capacity)
 
-    def _residual(self, u: Array, at: float) -> Array:
-        return self._equilibrium.residual(u, self._timeline.at(at))
+    def _residual(self, u: Array, factors: Array) -> Array:
+        return self._equilibrium.residual(u, self._timeline.combined(factors))
+
+    def _stage_factors(self, step: float, courses: dict[int, Course]) -> Array:
+        """The factors of both stages. A load's are shifted, so that the step takes in all of its heat."""
+        factors = self._timeline.factors(self._time + step * np.array([_GAMMA, 1]))
+        marks = np.array([self._time, self._time + step])
+        for case, course in courses.items():
+            if self._timeline.is_load[case] and marks[1] > marks[0]:
+                factors[:, case] += np.mean(course.halves(marks)) - factors[:, case] @ [1 - _GAMMA, _GAMMA]
+        return factors
 
     def _system_for(self, step: float) -> System:
         shift, ratio = self._masses / (_GAMMA * step), self._built_for / step
@@ -70,13 +81,13 @@ class HeatConduction(Evolution):
             self._system.change_shift(shift)
         return self._system
 
-    def _try(self, step: float) -> tuple[Array, Array, float]:
+    def _try(self, step: float, factors: Array) -> tuple[Array, Array, float]:
         """The change of the field in a step, its rate at the end, and an estimate of the error."""
         system, u = self._system_for(step), self._u
-        first = system.solve(self._residual(u, self._time + _GAMMA * step), u)
+        first = system.solve(self._residual(u, factors[0]), u)
         self._iterations += system.iterations
         ahead = (1 / _GAMMA - 1) * first
-        second = system.solve(self._residual(u + ahead, self._time + step), u)
+        second = system.solve(self._residual(u + ahead, factors[1]), u)
         self._iterations += system.iterations
         return ahead + second, second / (_GAMMA * step), self._size(second - first)
 
@@ -87,12 +98,12 @@ class HeatConduction(Evolution):
     def _advance(self, end: float) -> None:
         self._iterations = 0
         start, base, longest = self._time, self._u, self._options.dt or math.inf
-        knots = [amplitude.knots for amplitude in self._timeline.amplitudes]
-        times = np.unique(np.concatenate([np.linspace(start, end, _SAMPLES + 1), *knots]).clip(start, end))
-        factors = self._timeline.factors(times)
+        spacing = min((end - start) / _SAMPLES, end / SAMPLES_TO_OUTPUT)
+        courses = self._timeline.courses(start, end, spacing, np.ones_like(self._timeline.is_load))
         while (left := end - self._time) > 0:
-            step = left / count_steps(left, min(self._dt, longest, _smooth_for(times, factors, self._time)))
-            change, rate, error = self._try(step)
+            straight = [course.straight_for(self._time) for course in courses.values()]
+            step = left / count_steps(left, min(self._dt, longest, left, *straight))
+            change, rate, error = self._try(step, self._stage_factors(step, courses))
             # A first step that is far too long still tells how much there is to resolve.
             self._scale = max(self._scale, self._size(self._u + change - base))
             allowed = _TOLERANCE * self._scale + 1e-9 * self._size(self._u)
@@ -121,15 +132,3 @@ class HeatConduction(Evolution):
             "content": self._first_content,
         }
         return Snapshot(u, self._rate.copy(), energies, None, memory)
-
-
-def _smooth_for(times: Array, factors: Array, now: float) -> float:
-    """How long the amplitudes stay near their chords, so that no step passes over a pulse."""
-    span, allowed = times[-1] - now, _BEND * np.abs(factors).max(axis=0)
-    while (within := (times > now) & (times < now + span)).any():
-        first, last = np.transpose([np.interp([now, now + span], times, column) for column in factors.T])
-        chord = first + (times[within, None] - now) / span * (last - first)
-        if (np.abs(factors[within] - chord) <= allowed).all():
-            break
-        span /= 2
-    return float(span)
