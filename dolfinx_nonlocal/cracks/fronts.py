@@ -19,7 +19,7 @@ _STEP, _SEARCH = 0.25, 1.5
 
 
 class Front(NamedTuple):
-    """One run of a crack's edge, as a polyline in lattice coordinates. A closed one ends at its first point."""
+    """A run of a crack's edge, as a polyline in lattice coordinates. A closed one ends at its start."""
 
     points: Array
     normals: Array  #: The crack's unit normal at each segment. The front runs anticlockwise about it.

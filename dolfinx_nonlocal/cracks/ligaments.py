@@ -1,4 +1,4 @@
-"""Cracks that end just short of the boundary or of a crack, and leave a ligament that the lattice cannot see."""
+"""Cracks that end just short of the boundary or of a crack, and leave a ligament too narrow to resolve."""
 
 import numpy as np
 

@@ -40,7 +40,9 @@ class Terms:
     def __init__(self, half: bool) -> None:
         self.half, self.top = half, _HALF if half else _WHOLE
         lowest, whole = (-2.5 if half else 0), range(int(self.top) + 4)
-        every = np.array(list(itertools.product(whole, range(_CONJUGATES + 1), whole))) + [lowest, 0, 0]
+        every = (
+            np.array(list(itertools.product(whole, range(_CONJUGATES + 1), whole))) + lowest * np.eye(3)[0]
+        )
         degree = every @ [1, not half, 1]
         self._terms, self.degree = every[degree <= self.top], degree[degree <= self.top]
         m, b, p = self._terms.T
@@ -77,7 +79,7 @@ class Terms:
         return scipy.sparse.csr_array((values, (rows, columns)), shape=(len(self._terms),) * 2)
 
     def at(self, r: Array, angle: Array, s: Array) -> Array:
-        """The terms that a solution uses, with a column for each point. r and the angle are about the front."""
+        """The terms that solutions use, with a column for each point in polar coordinates."""
         m, b, p = self._terms[self.used[: len(self._terms)]].T
 
         def raised(base: Array, powers: Array) -> Array:

@@ -45,7 +45,7 @@ _OFF_POLYGON = 0.02
 _MISFIT_IN_K, _MISFIT_IN_STRAIN = 0.05, 0.02
 # What the fit leaves matters if it is this share of the displacement that K gives a horizon from the tip,
 # and this share of the ring's whole deformation.
-_LEFT_IN_K, _LEFT_IN_FIELD = 0.035, 0.01
+_LEFT_IN_K, _LEFT_IN_FIELD = 0.035, 0.03
 # In horizons: how far `clearance` looks.
 _FAR = 6
 
@@ -206,7 +206,7 @@ def on_fronts(state: State, crack: int, places: list[tuple[Front, float]]) -> li
 
 
 def _fit_pressure(ring: Ring, frame: FrontFrame) -> tuple[Array, float]:
-    """The pressure in a ring as a cubic in X and Z, and the most K, for a unit spacing, that the rest gives."""
+    """The pressure in a ring as a cubic in X and Z, and the K of the rest, for a unit spacing."""
     coefficients, (r, _, along) = np.zeros((4, 4)), frame.polar(ring.faces)
     near = (r < OUTER[3]) & (np.abs(along) < 1.3 * _SLAB)
     if not near.any():

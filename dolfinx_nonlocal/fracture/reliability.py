@@ -68,7 +68,7 @@ def check_reliable(state: State, points: Array, found: list[Intensity]) -> None:
     remedy = "No horizon would do there: ask further from it."
     if obstacle.kind in _INDIRECT and distance < INNER * horizon + spacing:
         cause = f"{obstacle.kind.value} lies within {outer * horizon:.3g}, where it is fitted."
-        remedy = f"Use a horizon of {rounded(INNER * horizon / outer):g} or less, unless that is at the tip itself."
+        remedy = f"Unless that is at the tip, use a horizon of {rounded(horizon / outer):g} or less."
     elif distance > _TOUCHING * horizon:
         remedy = f"Use a horizon of {rounded(distance / outer):g} or less."
     others = f" So it is at {len(spoilt) - 1} more of the points." if len(spoilt) > 1 else ""

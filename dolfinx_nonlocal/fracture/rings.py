@@ -108,8 +108,8 @@ class Surroundings:
             nearest = scipy.spatial.KDTree(columns[0][broken > 0]).query(points)[0].argmin()
             raise InputError(
                 f"Bonds have broken around {describe_point(cloud.lattice.to_space(points)[nearest])}, so "
-                f"{state.cracks.shapes[crack]!r} has no tip there any more. Ask in an earlier state, or leave "
-                "out the fracture_energy."
+                f"{state.cracks.shapes[crack]!r} has no tip there any more. Ask in an earlier state, or "
+                "leave out the fracture_energy."
             )
         self._particles = Particles(*columns).take(np.argsort(keys))
 
@@ -142,7 +142,7 @@ class Surroundings:
         return find_mirrors(self._walls.take(chosen), self._moves[chosen])
 
     def ring(self, point: Array, ahead: Array, along: Array, mirrors: list[Mirror]) -> Ring:
-        """The ring around a point, for the directions ahead of it and ``along`` a front. In 2D that is zero."""
+        """The ring around a point, given the ways ahead and ``along`` the front, which is zero in 2D."""
         walls, near = self._walls, self._walls_near(point)
         boundary = walls.take(near & ~self._joined & (np.isnan(self._moves) | (not mirrors)))
         eyes = np.array([point, *(mirror.points(point) for mirror in mirrors)])

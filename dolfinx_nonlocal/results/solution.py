@@ -128,7 +128,7 @@ class Solution:
         return [(crack, end) for crack, end in tips]
 
     def fronts(self, crack: Crack | int) -> list[Array]:
-        """The runs of a 3D crack's edge that are inside the body, each as points in order, of shape ``(m, 3)``.
+        """The runs of a 3D crack's edge inside the body, each as points in order, of shape ``(m, 3)``.
 
         An open run has its ends on the surface. A closed one does not repeat its first point.
         """

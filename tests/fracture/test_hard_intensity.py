@@ -112,7 +112,7 @@ def test_tip_near_a_plane_of_symmetry_has_twice_the_room():
 @pytest.mark.serial
 @pytest.mark.parametrize("turn", [0.4, long(0.0)])
 def test_ellipse_in_shear_along_a_plane_of_symmetry(turn):
-    """Kassir and Sih (1966). K_III is largest at the end of the minor axis, where K_II passes through zero."""
+    """Kassir and Sih (1966). K_III is largest at the end of the minor axis, where K_II is zero."""
     block = Specimen([[-40, 0, 40], [-40, 0, 40], [0, 40]], np.degrees(turn), simplices=True)
     bcs = [
         dnl.Neumann(block.side(axis, 40 * s), block(s * np.eye(3)[1 - axis]))
