@@ -62,7 +62,7 @@ def follow(
                 if comm.rank == 0 and case.history:
                     write_history(case.history, rows)
                 if comm.rank == 0 and case.fronts:
-                    step = rows[-1]["step"]
+                    step = len(rows) - 1
                     fronts = [each for each in fronts if each["state"] < step] + as_table(step, intensities)
                     write_fronts(case.fronts, fronts, solution.u.shape[1])
             if case.checkpoint:  # Last, so that a resumed run leaves no gap in the other files.

@@ -102,7 +102,8 @@ class _Navier:
             terms.degree <= terms.top - 2,
             terms.face[terms.powers.sum(axis=1) <= terms.top - 1],
         )
-        self._d, self._tilts, ahead = [terms.dx, terms.dy, terms.ds], [], terms.x
+        self._d, ahead = [terms.dx, terms.dy, terms.ds], terms.x
+        self._tilts: list[tuple[int, scipy.sparse.csr_array]] = []
         if front is not None:
             self._d[2] = terms.ds - _of_matrix(polynomial.polyder(front), terms.s) @ terms.dx
         if surface is not None:

@@ -106,8 +106,9 @@ def _judged(
     ratio, mu, size = state.cloud.layout.stencil.ratio, ring.moduli[1], np.linalg.norm(fitted.first)
     large = 2 * mu * np.abs(misfit) * np.sqrt(r.max()) > _MISFIT_IN_K * size
     large &= np.abs(misfit) > _MISFIT_IN_STRAIN * np.abs(ring.particles.strain).max()
-    nearest: Obstacle | None = min(obstacle, Obstacle(r[large].min(initial=np.inf), Disturbance.THERMAL))
-    if nearest.distance >= OUTER[len(fitted.first)] * ratio * (1 - 1e-6):
+    known = min(obstacle, Obstacle(r[large].min(initial=np.inf), Disturbance.THERMAL))
+    nearest: Obstacle | None = known
+    if known.distance >= OUTER[len(fitted.first)] * ratio * (1 - 1e-6):
         allowed = max(_LEFT_IN_K * size / mu * math.sqrt(ratio / (2 * math.pi)), _LEFT_IN_FIELD * deformation)
         nearest = Obstacle(INNER * ratio, Disturbance.UNEXPLAINED) if fitted.residual > allowed else None
     return Intensity(fitted.factors(ring.room) * math.sqrt(state.cloud.lattice.spacing), nearest, ring.moduli)
@@ -138,7 +139,7 @@ def _ring_at_tip(state: State, tip: Tip, radius: float) -> tuple[Ring, Array]:
     obstacles = [ring.obstacle, first_bend(line)]
     for mirror in mirrors:
         images = mirror.points(line[:1])
-        slant = abs(ahead @ mirror.normal) < math.cos(0.1) and (mirror.heights(line) > -0.3).any()
+        slant = bool(abs(ahead @ mirror.normal) < math.cos(0.1) and (mirror.heights(line) > -0.3).any())
         obstacles.append(Obstacle(float(np.linalg.norm(images - line[0])) / (1 + slant), Disturbance.IMAGE))
     # A mouth does not close, so the crack goes on past it.
     return ring._replace(obstacle=min(obstacles)), line if is_tip[1] else np.vstack(
