@@ -16,12 +16,15 @@ from dolfinx_nonlocal.support.arrays import Array, in_3d
 from dolfinx_nonlocal.support.collective import count, largest
 
 # By dimension, the least margin in horizons: the ring that K is fitted in, and room for the wall beyond it.
-_LEAST = {2: 6.0, 3: 4.0}
-# Of a crack's length. With a margin that did not grow with it, the iterations would.
-_OF_LENGTH = 0.3
-# The most that a cell may be across, over its distance from a crack: where it is refined, and if it is
-# to be left to the finite elements.
-_GRADING, _COARSEST = 1.5, 2.0
+_LEAST = {2: 6.0, 3: 3.2}
+# By dimension: for a crack over so many horizons wide the margin grows, as this power of the width. It saves
+# iterations, but a higher power would soon fill a ball with particles.
+_WIDE, _POWER = {2: 20.0, 3: 12.0}, 0.25
+# By dimension, the most that a cell may be across, over its distance from a crack: where it is refined,
+# and if it is to be left to the finite elements.
+_GRADING, _COARSEST = {2: 1.5, 3: 2.2}, {2: 2.0, 3: 2.7}
+# By dimension: how wide the smallest cells may be, over the margin. A tetrahedron is thin beside its width.
+_CELLS = {2: 1.0, 3: 1.9}
 # The same over the margin, before cells that cannot be refined are worth a warning.
 _TOO_LARGE = 4.0
 # The share of its margin that a growing tip must have left.
@@ -30,7 +33,7 @@ _WORN = 0.75
 
 def margin_of(trace: Trace, horizon: float, dim: int) -> float:
     """How far the region reaches around a crack."""
-    return max(_LEAST[dim] * horizon, _OF_LENGTH * trace.length)
+    return _LEAST[dim] * horizon * max(trace.width(dim) / (_WIDE[dim] * horizon), 1) ** _POWER
 
 
 def around_cracks(
@@ -53,7 +56,7 @@ def around_cracks(
 
     def is_large(corners: Array) -> Array:
         limits = (
-            np.maximum(margin, _GRADING * least_gaps(tree, corners))
+            np.maximum(_CELLS[body.dim] * margin, _GRADING[body.dim] * least_gaps(tree, corners))
             for tree, margin in zip(trees, margins, strict=True)
         )
         return diameters(corners) > np.min(list(limits), axis=0)
@@ -61,7 +64,7 @@ def around_cracks(
     finer = refine(body, is_large) if may_refine and body.shape.simplex else body
     gaps, flags, advice = Gaps(finer), np.zeros(finer.cells, dtype=bool), ""
     for trace, margin in zip(traces, margins, strict=True):
-        reach = np.maximum(margin, gaps.sizes / _COARSEST)
+        reach = np.maximum(margin, gaps.sizes / _COARSEST[body.dim])
         flags |= (near := gaps.to(trace.points, reach) < reach)
         if (size := largest(body.comm, gaps.sizes[near].max(initial=0.0))) > _TOO_LARGE * margin:
             reason = (
@@ -87,7 +90,7 @@ def has_outgrown(cloud: Cloud, cracks: CrackSet, tips: Array) -> bool:
     for crack in cracks.shapes.values():
         if len(moved := tips[(tips[:, None] == crack.points).all(axis=2).any(axis=1)]):
             margin = _WORN * margin_of(trace_of(body.root, crack, horizon), horizon, body.dim)
-            reach = np.maximum(margin, _WORN * gaps.sizes / _COARSEST)
+            reach = np.maximum(margin, _WORN * gaps.sizes / _COARSEST[body.dim])
             if count(body.comm, (gaps.to(in_3d(moved), reach) < reach) & ~cloud.region.flags):
                 return True
     return False

@@ -14,7 +14,7 @@ from dolfinx_nonlocal.particles.triangles import meet, unit_normals
 from dolfinx_nonlocal.support.arrays import Array, in_3d
 
 # By dimension: the most steps along a crack that its points may take.
-_STEPS = {2: 5000, 3: 100}
+_STEPS = {2: 5000, 3: 200}
 
 
 class Trace(NamedTuple):
@@ -23,11 +23,10 @@ class Trace(NamedTuple):
     points: Array
     normals: Array
 
-    @property
-    def length(self) -> float:
-        """The span of the crack's points along their longest axis."""
+    def width(self, dim: int) -> float:
+        """The length of a 2D crack, or the lesser span of a 3D one: what decides how far it opens."""
         arms = self.points - self.points.mean(axis=0)
-        return float(np.ptp(arms @ np.linalg.eigh(arms.T @ arms)[1][:, -1]))
+        return float(np.ptp(arms @ np.linalg.eigh(arms.T @ arms)[1][:, 1 - dim]))
 
 
 def trace_of(body: Body, crack: Shape, horizon: float) -> Trace:
