@@ -14,7 +14,16 @@ from dolfinx_nonlocal.particles.layers import near_pairs
 from dolfinx_nonlocal.particles.triangles import Walls, rows_near
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 from dolfinx_nonlocal.support.jit import inline, kernel
-from dolfinx_nonlocal.support.vectors import ASKEW, dot, minus, passes_through, row, step
+from dolfinx_nonlocal.support.vectors import (
+    ASKEW,
+    bounding_ball,
+    cross,
+    dot,
+    minus,
+    passes_through,
+    row,
+    step,
+)
 
 # In spacings: the most by which a particle on a flat boundary is moved inside.
 _LONGEST_NUDGE = 0.05
@@ -130,6 +139,8 @@ def _cut(
     for r in range(len(rows)):
         wall = rows[r, 0]
         triangle, normal = walls.corners[wall], row(walls.normals, wall)
+        centre, radius = bounding_ball(triangle)
+        radius += walls.margins[wall] + 1e-6
         for along in range(rows[r, 5]):
             slot = rows[r, 4] + along
             if index[slot] < 0:
@@ -139,10 +150,16 @@ def _cut(
             if dot(minus(front, row(triangle, 0)), normal) <= 0:
                 continue
             key = rows[r, 1] + along + rows[r, 2] * strides[1] + rows[r, 3] * strides[2]
+            height, arm = dot(minus(site, row(triangle, 0)), normal), minus(centre, site)
             for bond in range(len(offsets)):
-                back = step(site, 1.0, row(offsets, bond))
-                if dot(minus(back, row(triangle, 0)), normal) > slack:
+                xi = row(offsets, bond)
+                if height + dot(xi, normal) > slack:
                     continue
+                # Most bonds pass far from a small wall.
+                aside = cross(arm, xi)
+                if dot(aside, aside) > (radius + slack) ** 2 * dot(xi, xi):
+                    continue
+                back = step(site, 1.0, xi)
                 other = position(storage, key + steps[bond])
                 if other < 0 or index[other] < 0:
                     continue

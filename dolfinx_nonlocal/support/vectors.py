@@ -38,6 +38,15 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 
 @inline
+def bounding_ball(triangle: Array) -> tuple[Vector, float]:
+    """The centre and the radius of a ball that holds a triangle."""
+    a, b, c = row(triangle, 0), row(triangle, 1), row(triangle, 2)
+    centre = step(step(a, 1 / 3, minus(b, a)), 1 / 3, minus(c, a))
+    a, b, c = minus(a, centre), minus(b, centre), minus(c, centre)
+    return centre, max(dot(a, a), dot(b, b), dot(c, c)) ** 0.5
+
+
+@inline
 def _squared_distance_to_segment(p: Vector, edge: Vector) -> float:
     length = dot(edge, edge)
     along = min(max(dot(p, edge) / length, 0.0), 1.0) if length > 0 else 0.0

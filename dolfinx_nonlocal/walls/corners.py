@@ -104,8 +104,10 @@ def _lengthen(offsets: Array, bonds: BondList, t: Array, free: Array, wall: Arra
     for bond in range(len(offsets)):
         layers |= offsets[bond, 2] != 0
     for p in range(len(bonds.first) - 1):
-        found = _find_planes(offsets, bonds, t, wall, normals, p, planes)
-        k, last = bonds.first[p], bonds.first[p + 1]
+        k, last, has_free = bonds.first[p], bonds.first[p + 1], False
+        for each in range(k, last):
+            has_free |= free[each]
+        found = _find_planes(offsets, bonds, t, wall, normals, p, planes) if has_free else 0
         while found > 1 and k < last:
             # A bond and its opposite stand next to each other, and share what they carry.
             other = k + 1 if k + 1 < last and bonds.bond[k + 1] == bonds.bond[k] ^ 1 else k

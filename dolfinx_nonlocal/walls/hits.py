@@ -9,7 +9,7 @@ from dolfinx_nonlocal.lattice.layout import Layout
 from dolfinx_nonlocal.particles.triangles import Walls, rows_near
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.jit import kernel
-from dolfinx_nonlocal.support.vectors import dot, minus, row, squared_distance, step
+from dolfinx_nonlocal.support.vectors import bounding_ball, dot, minus, row, squared_distance, step
 
 # In spacings. A bond through the very corner of the body must not slip between its two walls.
 _MARGIN = 1e-4
@@ -77,14 +77,8 @@ def _meet(
         wall = rows[r, 0]
         triangle, normal = walls.corners[wall], row(walls.normals, wall)
         margin = walls.margins[wall] + _MARGIN
-        a, b, c = row(triangle, 0), row(triangle, 1), row(triangle, 2)
-        centre = step(step(a, 1 / 3, minus(b, a)), 1 / 3, minus(c, a))
-        radius = max(
-            dot(minus(a, centre), minus(a, centre)),
-            dot(minus(b, centre), minus(b, centre)),
-            dot(minus(c, centre), minus(c, centre)),
-        )
-        radius = (math.sqrt(radius) + margin) ** 2
+        a, (centre, radius) = row(triangle, 0), bounding_ball(triangle)
+        radius = (radius + margin) ** 2
         for along in range(rows[r, 5]):
             p, slot = hits.place[rows[r, 4] + along], slots[rows[r, 4] + along]
             if p < 0:
