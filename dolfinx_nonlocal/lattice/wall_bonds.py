@@ -6,6 +6,7 @@ The *rim* is the particles that have some of the stencil's bonds, but not all.
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from dolfinx_nonlocal.support.arrays import Array, offsets
 
@@ -23,6 +24,15 @@ class BondList(NamedTuple):
     def owners(self) -> Array:
         """The place in the rim of each bond's particle."""
         return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
+
+    def take(self, flags: Array) -> "BondList":
+        """The flagged bonds."""
+        return BondList(offsets(flags)[self.first], self.bond[flags], self.scale[flags])
+
+    def sums(self, factors: Array, table: Array) -> Array:
+        """For each particle, the sum over its bonds of a factor times the bond's row of a table."""
+        shape = len(self.first) - 1, len(table)
+        return scipy.sparse.csr_array((factors, self.bond, self.first), shape=shape) @ table
 
 
 def list_flagged(flags: Array) -> tuple[Array, Array]:
@@ -42,3 +52,11 @@ class WallBonds(NamedTuple):
     hold: Array  #: Each ending bond's entry of ``projectors``.
     projectors: Array  #: Projectors onto the directions that a wall leaves free: entry 0 all, and 1 none.
     beside: BondList  #: Bonds between particles, beside a wall or a front, and what their weight gains.
+
+
+class EdgeBonds(NamedTuple):
+    """The bonds of the rim that end on the edge of a region. A *tie* is one particle's bonds to one facet."""
+
+    places: Array  #: The place in the rim of each tie's particle, in ascending order.
+    ending: BondList  #: The bonds, by tie.
+    t: Array  #: The fraction of each bond's length at which it meets the edge.

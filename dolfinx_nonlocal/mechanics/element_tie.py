@@ -12,25 +12,28 @@ from dolfinx_nonlocal.operators.base import Operator
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.solvers.nullspace import NullSpace
 from dolfinx_nonlocal.support.arrays import Array
-from dolfinx_nonlocal.walls.held_bonds import HeldBonds
+from dolfinx_nonlocal.walls.edge_bonds import Feet
+
+# In spacings: the step over which the elements' gradient is taken.
+_STEP = 0.25
 
 
 class ElementTie:
     """The term that ties a region's particles to the elements around it. Every call is collective.
 
-    Unlike a `Term`, it brings unknowns of its own, and it acts by moving the ends of held wall bonds. So it
+    Unlike a `Term`, it brings unknowns of its own, and it acts by moving the gaps of the `EdgeTies`. So it
     is the `Partner` of a `JoinedSystem`. Its forces are for a unit volume of the lattice.
 
     Args:
         cloud: The particles.
         operator: The particles' bonds, those to the walls included.
         fixed: The particles' unknowns that are given.
-        held: The wall bonds that end on supports or on the elements.
+        feet: Where the elements are read for each tie to them.
         elements: The finite elements outside the region.
     """
 
     def __init__(
-        self, cloud: Cloud, operator: Operator, fixed: Array, held: HeldBonds, elements: Elements
+        self, cloud: Cloud, operator: Operator, fixed: Array, feet: Feet, elements: Elements
     ) -> None:
         walls = operator.walls
         assert walls is not None
@@ -38,27 +41,39 @@ class ElementTie:
         self._operator = operator
         self._elements = elements
         self._volume = cloud.cell_volume
-        self._fixed_particles, self._held_bonds, self.bonds = fixed, len(held.bonds), held.joined
+        self._fixed_particles, self._held_bonds = fixed, np.count_nonzero(walls.bonds.hold)
         self.fixed, self.release = elements.fixed, elements.release
         self.diagonal = elements.diagonal / self._volume
-        self._facet, ends = held.joined_ends(walls)
-        ending, joined = walls.bonds.ending, held.bonds[held.joined]
-        self._particle = walls.bonds.rim[ending.owners()[joined]]
-        self._at_ends = Interpolation(elements.forms, ends, (walls.law.direction, ending.bond[joined]))
-        self._at_particles = Interpolation(elements.forms, cloud.points)
+        self._facet, self._particle, dim = feet.facets, walls.bonds.rim[walls.edge.of_ties], cloud.body.dim
+        # The field of the cell beyond each foot, at that foot and a short way from it along each axis.
+        points = feet.points[:, None] + _STEP * np.eye(1 + dim, 3, -1)
+        hosts = cloud.surface.transfer(cloud.body, np.repeat(feet.facets, 1 + dim), points.reshape(-1, 3))
+        self._at_feet, self._at_particles = (
+            Interpolation(elements.forms, each) for each in (hosts, cloud.points)
+        )
+        slopes = (np.eye(1 + dim)[1:] - np.eye(1 + dim)[0]) / _STEP
+        self._to_value = (
+            np.eye(1 + dim)[0] + (cloud.layout.sites(self._particle) - feet.points)[:, :dim] @ slopes
+        )
+        strains = walls.edge.strains.reshape(operator.components, dim, -1)
+        self._to_strain = np.einsum("ak,cas->kcs", slopes, strains)
 
     def imposed(self, nodal: Array) -> Array:
-        """What nodal values add to the extension of each held wall bond."""
-        result = np.zeros(self._held_bonds)
-        result[self.bonds] = self._at_ends.values(nodal)
-        return result
+        """What nodal values add to the ``imposed`` of `Operator.apply`: zero for held bonds, then gaps."""
+        values = self._at_feet.values(nodal).reshape(-1, *self._to_strain.shape[:2])
+        gaps = np.einsum("nk,nkc->nc", self._to_value, values), np.tensordot(values, self._to_strain, 2)
+        return np.concatenate([np.zeros(self._held_bonds), np.hstack(gaps).reshape(-1)])
 
     def pulls(self, tensions: Array) -> Array:
-        """The nodal forces of the tension in each held wall bond: the transpose of `imposed`."""
-        return self._at_ends.spread(tensions[self.bonds])
+        """The nodal forces of the forces on the gaps: the transpose of `imposed`."""
+        _, components, strains = self._to_strain.shape
+        forces = tensions[self._held_bonds :].reshape(-1, components + strains)
+        at_feet = np.tensordot(forces[:, components:], self._to_strain, (1, 2))
+        at_feet += self._to_value[:, :, None] * forces[:, None, :components]
+        return self._at_feet.spread(at_feet.reshape(-1, components))
 
     def forces(self, nodal: Array, tensions: Array) -> Array:
-        """The gradient of the energy with the nodal values, given the tension of each held wall bond."""
+        """The gradient of the energy with the nodal values, given the forces on the gaps."""
         return self._elements.forces(nodal) / self._volume + self.pulls(tensions)
 
     def respond(self, on_particles: Array, on_nodes: Array) -> tuple[Array, Array]:

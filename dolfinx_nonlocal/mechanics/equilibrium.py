@@ -86,8 +86,10 @@ class Equilibrium:
         masks, self._loose = release_loose(cloud.layout, masks, ~given.all(axis=1), given.shape[1])
         self.fixed = given | self._loose[:, None]
         self.operator = medium.operator(masks)
-        bonds, self._held = find_wall_bonds(cloud, self.cracks, self.operator, local.supports, softness)
-        self.walls, bonded = self.operator.add_walls(bonds), self.operator.bonded()
+        bonds, self._held, edge, self._feet = find_wall_bonds(
+            cloud, self.cracks, self.operator, local.supports, softness
+        )
+        self.walls, bonded = self.operator.add_walls(bonds, edge), self.operator.bonded()
         self.anchors = Anchors(cloud, self.cracks.walls(cloud.lattice))
         self.finder = PointFinder(cloud, self.anchors, self.walls.rule, bonded, medium.materials)
         self.volumes = self.walls.volumes() * bonded
@@ -111,7 +113,7 @@ class Equilibrium:
         """A load case with what it does to these walls and terms."""
         return dataclasses.replace(
             self._wall_loads.assemble(loads),
-            imposed=self._held.imposed(self.walls, loads.local),
+            imposed=np.pad(self._held.imposed(self.walls, loads.local), (0, self.walls.edge.size)),
             term_values={term: term.read_values(loads.local) for term in self.terms},
         )
 

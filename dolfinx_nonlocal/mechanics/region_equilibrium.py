@@ -26,7 +26,7 @@ class RegionEquilibrium(Equilibrium):
     def __init__(self, cloud: Cloud, medium: Medium, local: LocalProblem, cracks: CrackSet) -> None:
         super().__init__(cloud, medium, local, cracks)
         self._elements = local.elements
-        self._tie = ElementTie(cloud, self.operator, self.fixed, self._held, self._elements)
+        self._tie = ElementTie(cloud, self.operator, self.fixed, self._feet, self._elements)
 
     @property
     def pieces(self) -> int:

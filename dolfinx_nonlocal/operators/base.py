@@ -8,7 +8,7 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.bonds import find_pieces, has_any_bond, with_neighbours
 from dolfinx_nonlocal.lattice.layout import Layout, RunTable
-from dolfinx_nonlocal.lattice.wall_bonds import WallBonds
+from dolfinx_nonlocal.lattice.wall_bonds import EdgeBonds, WallBonds
 from dolfinx_nonlocal.operators.expansion import Expansion, expand
 from dolfinx_nonlocal.operators.law import BondLaw
 from dolfinx_nonlocal.operators.moduli import material_slots
@@ -81,10 +81,10 @@ class Operator(ABC):
     def diagonal(self) -> Array:
         """The operator's diagonal without the walls, as a field."""
 
-    def add_walls(self, bonds: WallBonds) -> WallTerms:
+    def add_walls(self, bonds: WallBonds, edge: EdgeBonds) -> WallTerms:
         """Make some wall bonds a part of the operator."""
         materials = material_slots(self.layout, self.moduli)
-        self.walls = WallTerms(self.layout, self.masks, self.law, materials, bonds, self.components)
+        self.walls = WallTerms(self.layout, self.masks, self.law, materials, bonds, edge, self.components)
         return self.walls
 
     def needed_for(self, wanted: Array) -> Needed:

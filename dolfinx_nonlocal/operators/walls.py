@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse
 
 from dolfinx_nonlocal.lattice.bonds import flags_of
 from dolfinx_nonlocal.lattice.layout import Layout
 from dolfinx_nonlocal.lattice.quads import aligned_zeros, as_quads
 from dolfinx_nonlocal.lattice.runs import keys_at, sites_of
-from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, BondList, WallBonds
+from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, EdgeBonds, WallBonds
+from dolfinx_nonlocal.operators.edge_ties import EdgeTies
 from dolfinx_nonlocal.operators.fits import TERMS, FitRule, Fits
 from dolfinx_nonlocal.operators.law import BondLaw
 from dolfinx_nonlocal.operators.wall_anchors import find_anchors
@@ -20,12 +20,6 @@ from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.exchange import Halo, Route, owners_of
 
 _BATCH = 2**18
-
-
-def _sums(bonds: BondList, factors: Array, table: Array) -> Array:
-    """For each particle of the rim, the sum over its bonds of a factor times the bond's row of a table."""
-    shape = len(bonds.first) - 1, len(table)
-    return scipy.sparse.csr_array((factors, bonds.bond, bonds.first), shape=shape) @ table
 
 
 class WallTerms:
@@ -37,17 +31,26 @@ class WallTerms:
         law: The model's bonds.
         materials: The moduli in slots, or no rows if they are uniform.
         bonds: The wall bonds.
+        edge: Those that end on a region's edge instead.
         components: Of the unknown.
 
     Attributes:
         rule: How the wall's displacement is fitted.
         fits: The fits around this rank's anchors. Those of other ranks follow them, and then one of zeros.
         fit_slots: The slot of the anchor of each fit.
+        edge: The ties to a region's edge.
         route: From each of those others to its rank, where it is the fit ``asked``.
     """
 
     def __init__(
-        self, layout: Layout, masks: Array, law: BondLaw, materials: Array, bonds: WallBonds, components: int
+        self,
+        layout: Layout,
+        masks: Array,
+        law: BondLaw,
+        materials: Array,
+        bonds: WallBonds,
+        edge: EdgeBonds,
+        components: int,
     ) -> None:
         self.layout, self.law, self.bonds, self.components = layout, law, bonds, components
         stencil, ending = layout.stencil, bonds.ending
@@ -57,9 +60,8 @@ class WallTerms:
         moments = np.einsum("b,bi,bj->bij", stencil.weights, stencil.offsets, stencil.offsets).reshape(-1, 9)
         flags = flags_of(layout, masks, bonds.rim)
         shape = np.concatenate([batch @ moments for batch in np.array_split(flags, len(flags) // 4096 + 1)])
-        shape += _sums(ending, 2 * t * ending.scale, moments) + _sums(
-            bonds.beside, bonds.beside.scale, moments
-        )
+        shape += ending.sums(2 * t * ending.scale, moments) + bonds.beside.sums(bonds.beside.scale, moments)
+        np.add.at(shape, edge.places, edge.ending.sums(2 * edge.t * edge.ending.scale, moments))
         shape = shape.reshape(-1, 3, 3)[:, : stencil.dim, : stencil.dim]
         volume = np.trace(shape, axis1=1, axis2=2) / stencil.dim
         # Only where the dilatation stores energy of its own does leaving shear out of it keep that positive.
@@ -68,6 +70,8 @@ class WallTerms:
             law.dilatation[0] / stencil.weights[0] * leaks
         )[:, None, None]
         del t, flags, shape
+        self.edge = EdgeTies(layout, law, components, bonds.rim, edge, leak)
+        leak[self.edge.places], leaks[self.edge.places] = 0, False
 
         of_bond, of_particle = find_anchors(self.rule, bonds)
         self._number, slots = self._share_fits(of_bond, of_particle[leaks])
@@ -117,13 +121,19 @@ class WallTerms:
     def add_forces(
         self, field: tuple[Array, ...], pressure: Array, imposed: Array, thermal_extension: Array, out: Array
     ) -> float:
-        """The work between an operator's two passes, after `fit`. `add_wall_forces` describes it."""
-        layout, forces, ghosts = self.layout, self._forces, self._ghosts
+        """The work between an operator's two passes, after `fit`. `add_wall_forces` describes it.
+
+        After the held wall bonds, ``imposed`` has what the finite elements add to the gaps of the `edge`.
+        """
+        layout, forces, ghosts, edge = self.layout, self._forces, self._ghosts, self.edge
         forces[:], ghosts[:] = 0, 0
+        moved = imposed[max(len(imposed) - edge.size, 0) :], thermal_extension, pressure
+        on_gaps = edge.stretch(field, *moved) if edge.size else None
         rim = self.law, self.bonds, self.rim, self.fits.nearby, (0,) * self.components
         work: float = add_wall_forces(
             layout.table, *rim, self._values, imposed, thermal_extension, pressure, forces
         )
+        work += 0.0 if on_gaps is None else edge.add_forces(on_gaps, *moved, out)
         self._halo.reverse(forces.reshape(-1), MPI.SUM)
         self.fits.spread(forces, out, ghosts)
         layout.add_ghosts(ghosts, out)
@@ -152,6 +162,8 @@ class WallTerms:
             self.law, self.bonds, self.rim, slots, self._number[slots], weights, on_rim, on_fits, ground
         )
         self._halo.reverse(on_fits.reshape(-1), MPI.SUM)
+        on_rim[self.edge.places] += self.edge.holds.diagonal(0, 1, 2)
+        ground[self.edge.places] += self.edge.holds
         diagonal[rim] += on_rim
         diagonal[self.fits.particles] += on_fits[:own, :size]
         held = ground.any(axis=(1, 2))
@@ -172,11 +184,14 @@ class WallTerms:
         free = np.einsum("nij,nj->ni", bonds.projectors[bonds.hold[chosen]], direction)
         return (direction - free)[:, : self.components]
 
-    def ties(self, without: Array | None = None) -> Iterator[tuple[Array, Array, Array]]:
+    def ties(self, with_edge: bool) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of what supports restrain: a particle, a point that moves with it, and a direction.
 
-        ``without`` has the places of some held wall bonds, among all of those, that are not to count.
+        A region's edge may count as a support.
         """
-        held = np.delete(np.flatnonzero(self.bonds.hold), [] if without is None else without)
+        held = np.flatnonzero(self.bonds.hold)
         for batch in np.array_split(held, len(held) // _BATCH + 1):
             yield *self.ends(batch), self.held_directions(batch)
+        places = self.edge.places
+        for direction in np.eye(self.components) if with_edge else ():
+            yield self.edge.particles, self.rim.site[places], np.tile(direction, (len(places), 1))

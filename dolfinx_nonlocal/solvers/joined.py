@@ -21,19 +21,17 @@ from dolfinx_nonlocal.support.collective import largest
 
 
 class Partner(Protocol):
-    """Nodal unknowns that move the ends of some held wall bonds. Every call is collective."""
+    """Nodal unknowns that move the edge of a region. Every call is collective."""
 
     fixed: Array
     diagonal: Array
-    #: The places, among the held wall bonds, of those that end on the partner.
-    bonds: Array
 
     @property
     def release(self) -> Callable[[Array], Array]:
         """The function that removes the held part from nodal values."""
 
     def imposed(self, nodal: Array) -> Array:
-        """What nodal values add to the extension of each held wall bond."""
+        """What nodal values add to the ``imposed`` of `Operator.apply`."""
 
     def forces(self, nodal: Array, tensions: Array) -> Array:
         """The nodal rows of the product."""
@@ -100,7 +98,7 @@ class JoinedSystem(System):
         super().__init__(operator, fixed, True, settings, coarse, terms=terms)
 
     def _build(self, settings: Settings, levels: Levels) -> None:
-        partner, space = self._partner, self._partner.null_space(self._ties(self._partner.bonds))
+        partner, space = self._partner, self._partner.null_space(self._ties(with_edge=False))
         self.fixed = np.vstack([self.fixed, partner.fixed])
         self.null_space = space if space.dimension else None
         stiffest = largest(self.operator.layout.comm, partner.diagonal.max(initial=0.0))

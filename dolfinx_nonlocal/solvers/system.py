@@ -189,10 +189,10 @@ class System:
         )
         return space if space.dimension else None
 
-    def _ties(self, without: Array | None = None) -> Iterator[tuple[Array, Array, Array]]:
+    def _ties(self, with_edge: bool = True) -> Iterator[tuple[Array, Array, Array]]:
         """What the supports and the terms restrain, as `WallTerms.ties` gives it."""
         if self.operator.walls is not None:
-            yield from self.operator.walls.ties(without)
+            yield from self.operator.walls.ties(with_edge)
         for particles, points, stiffness, _ in self._groundings:
             spring, component = np.nonzero(stiffness)
             yield particles[spring], points[spring], np.eye(self.operator.components)[component]

@@ -5,7 +5,7 @@ import numpy as np
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.cracks.shapes import nudged_off
 from dolfinx_nonlocal.lattice.bonds import count_bonds, flags_of
-from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, BondList, WallBonds, list_flagged
+from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, BondList, EdgeBonds, WallBonds, list_flagged
 from dolfinx_nonlocal.local.supports import NodalSupports
 from dolfinx_nonlocal.operators.base import Operator
 from dolfinx_nonlocal.particles.cloud import Cloud
@@ -13,6 +13,7 @@ from dolfinx_nonlocal.particles.triangles import Walls, concatenate
 from dolfinx_nonlocal.support.arrays import Array, offsets
 from dolfinx_nonlocal.support.vectors import ASKEW
 from dolfinx_nonlocal.walls.corners import lengthen_in_corners
+from dolfinx_nonlocal.walls.edge_bonds import Feet, tie_to_edge
 from dolfinx_nonlocal.walls.fading import fade
 from dolfinx_nonlocal.walls.held_bonds import HeldBonds
 from dolfinx_nonlocal.walls.hits import meet_walls, no_hits
@@ -31,8 +32,8 @@ def find_wall_bonds(
     operator: Operator,
     nodal: NodalSupports,
     softness: Softness,
-) -> tuple[WallBonds, HeldBonds]:
-    """Shorten the bonds that an operator lacks, so that they end on the boundary or on a crack.
+) -> tuple[WallBonds, HeldBonds, EdgeBonds, Feet]:
+    """Shorten the bonds that an operator lacks, so that they end on the boundary, a crack or the edge.
 
     Collective.
     """
@@ -71,23 +72,29 @@ def find_wall_bonds(
     )
     scale[cut] *= fading.ending
 
-    def ends(chosen: Array) -> Array:
-        sites = layout.sites(rim[np.searchsorted(first, chosen, side="right") - 1])
-        return sites + t[chosen, None] * layout.stencil.offsets[bond[chosen]]
+    on_edge = np.append(cloud.surface.joined, False)[facet]
+    every, has_edge = BondList(first, bond, scale), np.diff(offsets(on_edge)[first]) > 0
+    # Without an edge, the lists are not copied.
+    kept = np.flatnonzero(~on_edge) if has_edge.any() else slice(None)
+    ending, true_t = every.take(~on_edge) if has_edge.any() else every, t[kept]
 
-    supports, ending = HeldBonds(cloud, nodal, facet, ends), BondList(first, bond, scale)
+    def ends(chosen: Array) -> Array:
+        sites = layout.sites(rim[np.searchsorted(ending.first, chosen, side="right") - 1])
+        return sites + true_t[chosen, None] * layout.stencil.offsets[ending.bond[chosen]]
+
+    supports = HeldBonds(cloud, nodal, facet[kept], ends)
     # A support's value stays on the true wall. An end may move out, to carry a corner or to be less stiff.
-    free = supports.hold == 0
-    movable = free.copy()
-    movable[supports.bonds[supports.joined]] = True
+    free = ~on_edge
+    free[kept] = supports.hold == 0
     if softness.held:
-        supports.true_t = t[supports.bonds]
-        t[supports.bonds] = np.maximum(supports.true_t, softness.held)
-    lengthen_in_corners(layout.stencil.offsets, ending, t, free, wall, walls.normals)
-    np.maximum(t, np.repeat(np.where(askew, softness.askew, SHORTEST), np.diff(first)), out=t, where=movable)
-    on_edge = np.diff(offsets(movable & ~free)[first]) > 0
-    rough = rim[counts[rim] < np.where(on_edge, _EDGE, askew * _CORNER) * size]
-    return WallBonds(rim, pull, rough, ending, t, supports.hold, supports.projectors, beside), supports
+        supports.true_t, held = true_t[supports.bonds], ~(free | on_edge)
+        t[held] = np.maximum(t[held], softness.held)
+    lengthen_in_corners(layout.stencil.offsets, every, t, free, wall, walls.normals)
+    least = np.repeat(np.where(askew, softness.askew, SHORTEST), np.diff(first))
+    np.maximum(t, least, out=t, where=free | on_edge)
+    rough = rim[counts[rim] < np.where(has_edge, _EDGE, askew * _CORNER) * size]
+    bonds = WallBonds(rim, pull, rough, ending, t[kept], supports.hold, supports.projectors, beside)
+    return bonds, supports, *tie_to_edge(layout, rim, every.take(on_edge), t[on_edge], facet[on_edge])
 
 
 def _first_walls(cloud: Cloud, faces: Walls, rim: Array, flags: Array) -> tuple[Array, Array, Array, Array]:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dolfinx_nonlocal.body.transfer import Transfer
 from dolfinx_nonlocal.body.values import Field
 from dolfinx_nonlocal.boundary.normals import Normals, free_projectors
 from dolfinx_nonlocal.boundary.resolved import Layer, ResolvedCondition, held_facets
@@ -35,7 +34,6 @@ class HeldBonds:
         hold: For each wall bond, its entry of the projectors.
         projectors: The projectors onto the directions that a wall leaves free.
         bonds: The wall bonds that are held in any direction.
-        joined: The places among those of the bonds that end on finite elements.
         true_t: Where each of those meets the wall, if its end has been moved from there.
     """
 
@@ -56,7 +54,6 @@ class HeldBonds:
         kinds = np.where(
             held.all(axis=1), 1, held.any(axis=1) * (2 + held @ 2 ** np.arange(self._components))
         )
-        kinds[cloud.surface.joined] = 1
         self.hold = np.append(kinds, 0).astype(np.int32)[facet]
         rolling, self._normals = np.zeros(0, dtype=np.int64), np.zeros((0, self._components))
         if nodal.rollers is not None:
@@ -67,12 +64,6 @@ class HeldBonds:
         self.bonds = np.flatnonzero(self.hold).astype(np.int32)
         self.true_t: Array | None = None
         self._facet, self._rolling = facet[self.bonds], np.searchsorted(self.bonds, rolling)
-        self.joined = np.flatnonzero(cloud.surface.joined[self._facet]).astype(np.int32)
-
-    def joined_ends(self, walls: WallTerms) -> tuple[Array, Transfer]:
-        """The facet that each joined bond ends on, and that point, in the cell beyond."""
-        cloud, facet = self._cloud, self._facet[self.joined]
-        return facet, cloud.surface.transfer(cloud.body, facet, walls.ends(self.bonds[self.joined])[1])
 
     def _add_projectors(self, rolling: Array, facet: Array, held: Array) -> None:
         # The bonds of a flat facet share one.
@@ -157,5 +148,7 @@ class HeldBonds:
         for first in range(0, len(self.bonds), _BATCH):
             batch = slice(first, first + _BATCH)
             for c, along in enumerate(walls.held_directions(self.bonds[batch]).T):
-                sums[:, c] += np.bincount(self._facet[batch], along * tensions[batch], len(sums))
+                sums[:, c] += np.bincount(
+                    self._facet[batch], along * tensions[: len(self.bonds)][batch], len(sums)
+                )
         return surface.collect(sums)
