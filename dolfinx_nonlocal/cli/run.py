@@ -12,7 +12,10 @@ from typing import Any
 
 from mpi4py import MPI
 
+from dolfinx.io.gmsh import MeshData
+
 from dolfinx_nonlocal import AccuracyWarning, InputError, NonlocalProblem, Solution
+from dolfinx_nonlocal.cli.ahead import compiling_ahead
 from dolfinx_nonlocal.cli.history import follow
 from dolfinx_nonlocal.cli.report import growth_outcome, make_report, summarise
 from dolfinx_nonlocal.cli.signals import ending_at_once
@@ -52,8 +55,11 @@ def run_case(
         in_database({prefix + name: value for name, value in petsc.items()}, overriding=True),
         _collected_warnings(comm) as messages,
         _stdout_to_stderr() if as_json else contextlib.nullcontext(),
+        compiling_ahead(comm, case.model.response == "stress") as tell_dimension,
     ):
-        report = _solve(comm, case, progress=not quiet and not as_json)
+        mesh = read_case_mesh(comm, case)
+        tell_dimension(mesh.mesh.topology.dim)
+        report = _solve(comm, case, mesh, progress=not quiet and not as_json)
     if comm.rank == 0 and as_json:
         print(json.dumps({**report, "warnings": messages}), flush=True)
     elif comm.rank == 0 and not quiet:
@@ -64,8 +70,7 @@ def run_case(
         print(summarise(report, written), flush=True)
 
 
-def _solve(comm: MPI.Comm, case: Case, progress: bool) -> dict[str, Any]:
-    mesh = read_case_mesh(comm, case)
+def _solve(comm: MPI.Comm, case: Case, mesh: MeshData, progress: bool) -> dict[str, Any]:
     with ending_at_once():
         probes = check_probes(case, mesh)
         problem = NonlocalProblem(mesh, case.model, case.bcs, **case.problem, progress=progress)

@@ -15,6 +15,7 @@ from dolfinx_nonlocal.support.locks import locked
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _LISTENER: contextvars.ContextVar[Callable[[str], None]] = contextvars.ContextVar("listener")
+_CACHES: list[Any] = []
 
 
 @contextlib.contextmanager
@@ -25,6 +26,13 @@ def announced(listener: Callable[[str], None]) -> Iterator[None]:
         yield
     finally:
         _LISTENER.reset(token)
+
+
+def is_cache_empty() -> bool:
+    """Whether there is a cache on disk, and none of the kernels that have been imported is in it."""
+    with contextlib.suppress(OSError, AttributeError):
+        return bool(_CACHES) and not any(cache._cache_file._load_index() for cache in _CACHES)
+    return False
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -65,6 +73,7 @@ def _guard_cache(dispatcher: Any, module: str) -> None:
             listener(module)
         return found
 
+    _CACHES.append(cache)
     cache.load_overload = load_or_announce
     cache.save_overload = _guarded(cache.save_overload, cache.cache_path, exclusive=True)
 
