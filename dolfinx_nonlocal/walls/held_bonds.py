@@ -54,7 +54,7 @@ class HeldBonds:
         kinds = np.where(
             held.all(axis=1), 1, held.any(axis=1) * (2 + held @ 2 ** np.arange(self._components))
         )
-        self.hold = np.append(kinds, 0).astype(np.int32)[facet]
+        self.hold = np.append(kinds, 0).astype(np.uint8)[facet]
         rolling, self._normals = np.zeros(0, dtype=np.int64), np.zeros((0, self._components))
         if nodal.rollers is not None:
             normals = Normals(*map(cloud.surface.receive, nodal.rollers.normals))
@@ -71,6 +71,7 @@ class HeldBonds:
         alike = np.abs(self._normals - self._normals[first[which]]).max(axis=1) < 1e-13
         models, which = np.unique(np.where(alike, first[which], np.arange(len(facet))), return_inverse=True)
         free, missing = free_projectors(held[facet[models]], self._normals[models]), 3 - self._components
+        self.hold = self.hold.astype(np.min_scalar_type(len(self.projectors) + which.max(initial=0)))
         self.hold[rolling] = len(self.projectors) + which
         self.projectors = np.concatenate(
             [self.projectors, np.pad(free, ((0, 0), (0, missing), (0, missing)))]
