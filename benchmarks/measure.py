@@ -1,5 +1,6 @@
 """One measurement in a fresh process: ``python measure.py NAME ARGUMENTS...`` prints it as JSON."""
 
+import functools
 import json
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from mpi4py import MPI
 import baseline
 import dolfinx
 import numpy as np
+import surface_crack
 from cases import COMM, MESHES, RATIO, TOLERANCE, peak_bytes, problem, shape, source, timed, unit_box
 
 import dolfinx_nonlocal as dnl
@@ -203,6 +205,48 @@ def region(dim: int, horizons: float) -> Result:
     return {"seconds": seconds, "particles": particles, "iterations": solution.iterations, "share": share}
 
 
+def unit() -> float:
+    """The unit of time in 3D: the whole job of an intact cube of 52³ particles."""
+    mesh, spacing, _ = shape("cube", 52**3)
+    return timed(lambda: problem(mesh, "lps", spacing).solve().iterations, 3)[0]
+
+
+def flaw() -> Result:
+    """The surface crack, and K along its front. The three take turns, as the machine's load varies."""
+    rounds = []
+    for _ in range(4):
+        job, solution = timed(lambda: surface_crack.problem().solve())
+        points = surface_crack.front(surface_crack.ANGLES)
+        fit, factors = timed(lambda: solution.stress_intensity(0, points))  # noqa: B023
+        rounds.append([job, fit, unit()])
+    seconds = dict(zip(("job", "fit", "unit"), np.min(rounds, axis=0).tolist(), strict=True))
+    return {**seconds, "K": factors[:, 0].tolist(), "particles": solution._cloud.size}
+
+
+def rival(name: str, finest: float, grading: float, repeats: int) -> Result:
+    """The surface crack and its K by finite elements, meshing included."""
+    import aster_crack
+    import meshed_crack
+
+    solve = meshed_crack.stress_intensity
+    if name == "aster":
+        if (runner := aster_crack.find_runner()) is None:
+            return {}
+        solve = functools.partial(aster_crack.stress_intensity, runner)
+    seconds, (factors, unknowns) = timed(lambda: solve(finest, grading), repeats)
+    return {"seconds": seconds, "K": factors.tolist(), "unknowns": unknowns}
+
+
+def long_crack(dim: int, half_length: float) -> Result:
+    """The particles around a crack in 2D, or around the surface crack at another length."""
+    if dim == 3:
+        return {"particles": surface_crack.problem(half_length, density=1)._cloud.size}
+    mesh = dolfinx.mesh.create_rectangle(COMM, [[-100, -100], [100, 100]], [2, 2])
+    cracks = [dnl.Crack(np.outer([-1, 1], [0.9, 0.436]) * half_length + [3.3, 1.7])]
+    model = dnl.LPS(0.2, E=1, nu=0.3, density=1)  # With a density, the set-up waits for a solve.
+    return {"particles": dnl.NonlocalProblem(mesh, model, cracks=cracks, region="auto")._cloud.size}
+
+
 def notched_square() -> Result:
     """The notched square in tension, to separation, beside a phase-field code. Both make their own mesh."""
 
@@ -255,10 +299,8 @@ def job(model: str, name: str, particles: float, options: dict[str, Any], repeat
 
 
 if __name__ == "__main__":
-    measurements = {
-        f.__name__: f
-        for f in (against_baseline, operator, transfer, walls, growth, stepping, region, notched_square, job)
-    }
+    kinds = against_baseline, operator, transfer, walls, growth, stepping, region, notched_square, job
+    measurements = {f.__name__: f for f in (*kinds, flaw, rival, long_crack)}
     measured = measurements[sys.argv[1]](*map(json.loads, sys.argv[2:]))
     if COMM.rank == 0:
         print(json.dumps(measured))

@@ -4,6 +4,7 @@ python benchmarks/run.py [GROUP ...]
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -27,6 +28,8 @@ CASES = {
     "Poisson 3D": ("poisson", 3, 64, 30, 60),
     "LPS 3D": ("lps", 3, 36, 100, 150),
 }
+# The rival's meshes, from coarse to fine: the cells at the front, and how they grow with the distance r.
+_MESHES = (0.05, 0.6), (0.03, 0.5), (0.02, 0.45), (0.015, 0.4), (0.01, 0.35)
 Rows = Iterator[list[str]]
 
 
@@ -283,7 +286,7 @@ def cracks() -> Rows:
             judge(once["walls"] / once["plain"], most=1.6),
             f"{r['seconds']:.1f} s",
             judge(r["iterations"], most=45, unit=""),
-            judge(r["memory"] / r["particles"], most=700, unit=""),
+            judge(r["memory"] / r["particles"], most=650, unit=""),
         ]
 
 
@@ -312,6 +315,55 @@ def regions() -> Rows:
                 judge(r["iterations"], most=80, unit=""),
                 "" if r is runs[0] else judge(r["iterations"] / runs[0]["iterations"], most=1.3),
             ]
+
+
+def long_cracks() -> Rows:
+    """An automatic region around a crack, and around one ten times as long, at the same horizon."""
+    yield ["crack", "particles", "ten times as long", "ratio"]
+    for dim, name in ((2, "in 2D"), (3, "a shallow one in 3D")):
+        short, long = (measure("long_crack", dim, each)["particles"] for each in (2, 20))
+        yield [name, f"{short:,}", f"{long:,}", judge(long / short, most=20)]
+
+
+def flaw() -> Rows:
+    """A surface crack in a plate. The unit is the whole job of an intact cube of 141,000 particles."""
+    one, two = measure("flaw"), measure("flaw", ranks=2)
+    yield ["what", "time", "ratio"]
+    yield ["the unit", f"{one['unit']:.2f} s", ""]
+    for name, key, most in (
+        (f"the job, on {one['particles']:,} particles", "job", 8),
+        ("K at 40 points", "fit", 1.5),
+    ):
+        yield [name, f"{one[key]:.2f} s", judge(one[key] / one["unit"], most=most, unit=" units")]
+    both = two["job"] + two["fit"]
+    yield ["both, on two ranks", f"{both:.2f} s", judge((one["job"] + one["fit"]) / both, 1.6)]
+
+
+def rivals() -> Rows:
+    """The surface crack with its K, on one core. Errors are against finite elements on a far finer mesh."""
+    ours, finest = measure("flaw"), measure("rival", "dolfinx", 0.005, 0.28, 1)
+    seconds = ours["job"] + ours["fit"]
+
+    def errors(r: dict[str, Any]) -> tuple[float, float]:
+        gaps = [abs(k / exact - 1) for k, exact in zip(r["K"], finest["K"], strict=True)]
+        return math.hypot(*gaps) / math.sqrt(len(gaps)), max(gaps)
+
+    def row(name: str, r: dict[str, Any], ratio: str) -> list[str]:
+        return [name, f"{r['unknowns']:,}", *(f"{e:.1%}" for e in errors(r)), f"{r['seconds']:.1f} s", ratio]
+
+    yield ["code", "unknowns", "error of K, root mean square", "at most", "time", "over ours"]
+    yield row("ours", ours | {"unknowns": 3 * ours["particles"], "seconds": seconds}, "")
+    for size, grading in _MESHES:
+        r = measure("rival", "dolfinx", size, grading, 2)
+        is_as_good, ratio = errors(r)[0] <= errors(ours)[0], r["seconds"] / seconds
+        yield row(
+            f"DOLFINx, cells of {size} + {grading} r", r, judge(ratio, 3) if is_as_good else f"{ratio:.2g}×"
+        )
+        if is_as_good:
+            break
+    if r := measure("rival", "aster", 0.07, 0.25, 1):
+        yield row("Code_Aster's X-FEM, cells of 0.07 + 0.25 r", r, f"{r['seconds'] / seconds:.2g}×")
+    yield row("the finest mesh", finest, "")
 
 
 def stepping() -> Rows:
@@ -359,7 +411,7 @@ def start() -> Rows:
     bare = min(seconds("-c", "import mpi4py.MPI, dolfinx") for _ in range(3))
     yield ["run", "time", "more than the import"]
     yield ["import of DOLFINx", f"{bare:.1f} s", ""]
-    yield ["first, with compilation", f"{first:.0f} s", f"{judge(first / min(later), most=5)} a later run"]
+    yield ["first, with compilation", f"{first:.0f} s", f"{judge(first / min(later), most=4)} a later run"]
     for name, value in (("later", min(later)), ("later, without the picture", plain)):
         yield [name, f"{value:.1f} s", judge(value - bare, most=3, unit=" s")]
 
@@ -404,6 +456,9 @@ if __name__ == "__main__":
             cracks,
             growth,
             regions,
+            long_cracks,
+            flaw,
+            rivals,
             stepping,
             phase_field,
             start,
