@@ -47,6 +47,9 @@ def _narrowest(cloud: Cloud, cracks: CrackSet, number: int) -> list[tuple[float,
     assert isinstance(shape, Polygon)
     for outline in shape.outlines:
         places, outward = sample_edge(lattice, edge := closed_edge(lattice, outline))
+        # An edge may reach a wall with a corner alone.
+        places, first = np.unique(np.r_[places, edge.marks[:-1]], return_index=True)
+        outward = np.vstack([outward, outline.sides()[1]])[first]
         gaps = _ligaments(cloud, others, points := edge.at(places), outward)
         is_narrow = gaps < _NARROW
         firsts, lasts = ([0], [len(gaps) - 1]) if is_narrow.all() else runs_of(is_narrow)
