@@ -44,8 +44,8 @@ _OFF_POLYGON = 0.02
 # A free strain that the fit misses matters if it could give this share of K, and is this share of all.
 _MISFIT_IN_K, _MISFIT_IN_STRAIN = 0.05, 0.02
 # What the fit leaves matters if it is this share of the displacement that K gives a horizon from the tip,
-# and this share of the ring's whole deformation.
-_LEFT_IN_K, _LEFT_IN_FIELD = 0.035, 0.03
+# this share of the ring's whole deformation, and this share of the free expansion of a horizon.
+_LEFT_IN_K, _LEFT_IN_FIELD, _LEFT_IN_EXPANSION = 0.035, 0.03, 0.015
 # In horizons: how far `clearance` looks.
 _FAR = 6
 
@@ -109,7 +109,11 @@ def _judged(
     known = min(obstacle, Obstacle(r[large].min(initial=np.inf), Disturbance.THERMAL))
     nearest: Obstacle | None = known
     if known.distance >= OUTER[len(fitted.first)] * ratio * (1 - 1e-6):
-        allowed = max(_LEFT_IN_K * size / mu * math.sqrt(ratio / (2 * math.pi)), _LEFT_IN_FIELD * deformation)
+        allowed = max(
+            _LEFT_IN_K * size / mu * math.sqrt(ratio / (2 * math.pi)),
+            _LEFT_IN_FIELD * deformation,
+            _LEFT_IN_EXPANSION * ratio * np.abs(ring.particles.strain).max(),
+        )
         nearest = Obstacle(INNER * ratio, Disturbance.UNEXPLAINED) if fitted.residual > allowed else None
     return Intensity(fitted.factors(ring.room) * math.sqrt(state.cloud.lattice.spacing), nearest, ring.moduli)
 
