@@ -9,6 +9,7 @@ import functools
 from mpi4py import MPI
 
 import numpy as np
+import scipy.special
 import ufl
 from common import COMM, arguments, show_table
 from dolfinx import fem
@@ -22,6 +23,12 @@ SUPPORTS = ("tractions", "clamped grips", "one clamp")
 def solid(horizon: float) -> dnl.LPS:
     """The material in 2D."""
     return dnl.LPS(horizon, E=1, nu=0.3, plane="stress")
+
+
+def irwin(a: float, c: float, angles: np.ndarray) -> np.ndarray:
+    """K_I of an ellipse with the semi-axes a ≤ c under a unit tension, at parametric angles from c."""
+    shape = (np.sin(angles) ** 2 + (a / c * np.cos(angles)) ** 2) ** 0.25
+    return np.sqrt(np.pi * a) * shape / scipy.special.ellipe(1 - (a / c) ** 2)
 
 
 def edge_crack(degrees: float, horizons: float = 6) -> np.ndarray:

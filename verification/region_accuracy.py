@@ -2,7 +2,7 @@
 
 import numpy as np
 from common import COMM, arguments, show_table
-from crack_accuracy import grips, solid
+from crack_accuracy import grips, irwin, solid
 from growth_accuracy import gap_between, notched_square
 from specimens import ANGLES, Specimen, graded, largest, with_walls
 
@@ -73,6 +73,22 @@ def growth(degrees: float, horizon: float = 0.02) -> tuple[float, float]:
     return np.abs(np.divide(*loads) - 1).max(), gap_between(*paths)
 
 
+def ellipse(degrees: float, half_length: float, horizons: float = 4) -> np.ndarray:
+    """K_I around an ellipse with a short semi-axis of 1, in a body 100 times as wide, over Irwin's."""
+    block, angles = Specimen([[-100, 0, 100]] * 3, degrees, simplices=True), np.arange(16) * np.pi / 8
+    centre, axes = block([3.3, 1.7, 2.1]), block([[half_length, 0, 0], [0, 0, 1]])
+    solution = dnl.NonlocalProblem(
+        block.mesh,
+        dnl.LPS(1 / horizons, E=1, nu=0.3),
+        block.pulled(1, -100, 100),
+        cracks=[dnl.Crack.ellipse(centre, *axes)],
+        region="auto",
+        petsc_options={"ksp_rtol": 1e-5},
+    ).solve()
+    found = solution.stress_intensity(0, centre + np.column_stack([np.cos(angles), np.sin(angles)]) @ axes)
+    return found[:, 0] / irwin(1, half_length, angles)
+
+
 def surface_crack(degrees: float, horizons: float = 4) -> float:
     """K_I at the deepest point of a semicircle of radius 1 in a plate 20 thick, over 0.66 σ √(πa)."""
     plate = Specimen([[0, 20], [-50, 0, 50], [-50, 0, 50]], degrees, simplices=True)
@@ -105,6 +121,9 @@ if __name__ == "__main__":
     rows["Its share of the particles"] = [f"{share:.3%}" for share in shares]
     if not quick:
         rows["Surface crack, a/δ = 4: K_I"] = [f"{surface_crack(a):.3f}" for a in ANGLES]
+        for name, half_length in (("Penny", 1), ("Ellipse of 2 to 1", 2)):
+            ratios = (ellipse(a, half_length) for a in ANGLES)
+            rows[f"{name}, a/δ = 4: K_I"] = [f"{k.min():.3f} to {k.max():.3f}" for k in ratios]
         beams, (loads, paths) = (
             np.transpose([cantilever(a) for a in ANGLES]),
             zip(*map(growth, ANGLES), strict=True),
