@@ -4,6 +4,7 @@ import functools
 from collections.abc import Iterable
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse.csgraph
 
 from dolfinx_nonlocal.local.elements import Elements
@@ -13,9 +14,6 @@ from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.solvers.nullspace import NullSpace
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.walls.edge_bonds import Feet
-
-# In spacings: the step over which the elements' gradient is taken.
-_STEP = 0.25
 
 
 class ElementTie:
@@ -45,32 +43,32 @@ class ElementTie:
         self.fixed, self.release = elements.fixed, elements.release
         self.diagonal = elements.diagonal / self._volume
         self._facet, self._particle, dim = feet.facets, walls.bonds.rim[walls.edge.of_ties], cloud.body.dim
-        # The field of the cell beyond each foot, at that foot and a short way from it along each axis.
-        points = feet.points[:, None] + _STEP * np.eye(1 + dim, 3, -1)
-        hosts = cloud.surface.transfer(cloud.body, np.repeat(feet.facets, 1 + dim), points.reshape(-1, 3))
+        hosts, corners = cloud.surface.simplices_at(cloud.body, feet.facets, feet.points)
         self._at_feet, self._at_particles = (
             Interpolation(elements.forms, each) for each in (hosts, cloud.points)
         )
-        slopes = (np.eye(1 + dim)[1:] - np.eye(1 + dim)[0]) / _STEP
-        self._to_value = (
-            np.eye(1 + dim)[0] + (cloud.layout.sites(self._particle) - feet.points)[:, :dim] @ slopes
+        # From the field at those corners, to its value at the tie's particle and its slopes.
+        arms = (corners - cloud.layout.sites(self._particle)[:, None])[:, :, :dim]
+        self._to_affine = np.linalg.inv(np.concatenate([np.ones((*arms.shape[:2], 1)), arms], axis=2))
+        size, strains = operator.components, walls.edge.strains
+        self._to_gaps = scipy.linalg.block_diag(
+            np.eye(size), strains.reshape(size, dim, -1).swapaxes(0, 1).reshape(size * dim, -1)
         )
-        strains = walls.edge.strains.reshape(operator.components, dim, -1)
-        self._to_strain = np.einsum("ak,cas->kcs", slopes, strains)
 
     def imposed(self, nodal: Array) -> Array:
         """What nodal values add to the ``imposed`` of `Operator.apply`: zero for held bonds, then gaps."""
-        values = self._at_feet.values(nodal).reshape(-1, *self._to_strain.shape[:2])
-        gaps = np.einsum("nk,nkc->nc", self._to_value, values), np.tensordot(values, self._to_strain, 2)
-        return np.concatenate([np.zeros(self._held_bonds), np.hstack(gaps).reshape(-1)])
+        values = self._at_feet.values(nodal).reshape(*self._to_affine.shape[:2], self._operator.components)
+        gaps = (self._to_affine @ values).reshape(-1, len(self._to_gaps)) @ self._to_gaps
+        return np.concatenate([np.zeros(self._held_bonds), gaps.reshape(-1)])
 
     def pulls(self, tensions: Array) -> Array:
         """The nodal forces of the forces on the gaps: the transpose of `imposed`."""
-        _, components, strains = self._to_strain.shape
-        forces = tensions[self._held_bonds :].reshape(-1, components + strains)
-        at_feet = np.tensordot(forces[:, components:], self._to_strain, (1, 2))
-        at_feet += self._to_value[:, :, None] * forces[:, None, :components]
-        return self._at_feet.spread(at_feet.reshape(-1, components))
+        size, forces = (
+            self._operator.components,
+            tensions[self._held_bonds :].reshape(-1, self._to_gaps.shape[1]),
+        )
+        on_affine = (forces @ self._to_gaps.T).reshape(*self._to_affine.shape[:2], size)
+        return self._at_feet.spread((self._to_affine.mT @ on_affine).reshape(-1, size))
 
     def forces(self, nodal: Array, tensions: Array) -> Array:
         """The gradient of the energy with the nodal values, given the forces on the gaps."""

@@ -30,6 +30,8 @@ _CHILDREN = {
 _SAG_SAFETY = 1.5
 # A patch that has been split more often than this counts as flat.
 _MOST_SPLITS = 20
+# Of a cell: a step over which its fields are as good as linear.
+_SMALL = 0.02
 
 
 class Patches(NamedTuple):
@@ -94,11 +96,22 @@ class Surface:
 
     def transfer(self, body: Body, facet: Array, points: Array) -> Transfer:
         """Points in lattice coordinates on some of the facets here, for evaluating fields. Collective."""
-        reference = np.empty((len(facet), 3))
-        middles = self.facets.reference.mean(axis=1)
-        _pull_back(pack_cells(self._maps, self._shape, self.lattice), middles, facet, points, reference)
-        lattice = self.lattice
+        reference, lattice = self._reference(facet, points), self.lattice
         return Transfer(body, self._cells[facet], reference, lambda chosen: lattice.to_space(points[chosen]))
+
+    def _reference(self, facet: Array, points: Array) -> Array:
+        reference, middles = np.empty((len(facet), 3)), self.facets.reference.mean(axis=1)
+        _pull_back(pack_cells(self._maps, self._shape, self.lattice), middles, facet, points, reference)
+        return reference
+
+    def simplices_at(self, body: Body, facet: Array, points: Array) -> tuple[Transfer, Array]:
+        """The corners of a small simplex at each of some points near facets, in the facet's cell. Collective.
+
+        Their lattice coordinates come from the cell's own map, so they hold however curved that is.
+        """
+        reference = self._reference(facet, points)[:, None] + _SMALL * np.eye(1 + body.dim, 3, -1)
+        hosts = Transfer(body, np.repeat(self._cells[facet], 1 + body.dim), reference.reshape(-1, 3))
+        return hosts, self._map(facet, reference)
 
     def of_cells(self, body: Body, values: Array) -> Array:
         """Each facet's entry of an array over the cells. Collective."""
