@@ -4,6 +4,8 @@ GAMG alone converges slowly on high-order elements. So smooth on those, and give
 projection of the matrix onto linear elements.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import scipy.sparse
 from dolfinx import fem
@@ -14,16 +16,17 @@ from dolfinx_nonlocal.solvers.nullspace import set_near_null_space
 from dolfinx_nonlocal.support.arrays import offsets
 
 
-def multigrid_options(degree: int) -> dict[str, object]:
-    """The options that go with `add_linear_level`."""
+def multigrid_options(degree: int, factors: Mapping[str, object] | None) -> dict[str, object]:
+    """The options that go with `add_linear_level`. With those of a factorisation, that replaces GAMG."""
+    coarse: dict[str, object] = {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 1000}
+    coarse = coarse if factors is None else {"pc_type": "cholesky", **factors}
     return {
         "pc_type": "mg",
         "mg_levels_ksp_type": "chebyshev",
         "mg_levels_pc_type": "jacobi",
         "mg_levels_ksp_max_it": degree,
         "mg_coarse_ksp_type": "preonly",
-        "mg_coarse_pc_type": "gamg",
-        "mg_coarse_pc_gamg_coarse_eq_limit": 1000,
+        **{f"mg_coarse_{name}": value for name, value in coarse.items()},
     }
 
 

@@ -22,6 +22,10 @@ from dolfinx_nonlocal.support.petsc_options import Options
 
 # By dimension, the unknowns up to which a factorisation beats multigrid.
 _DIRECT_LIMIT = {1: np.inf, 2: 3e5, 3: 4e4}
+# That is so many times more for a solver that serves each iteration of a region.
+_REUSED = 3
+# The ordering that MUMPS factorises a solid fastest with. A build without it chooses another.
+_METIS = 5
 # Quadrature and straight-sided cells leave this much of a balanced load unbalanced.
 _BALANCE_TOLERANCE = 1e-3
 # The default solver where a factorisation would not pay.
@@ -41,7 +45,9 @@ class LocalSolver:
         options: Options,
         rollers: Rollers | None = None,
         robin_springs: Sequence[LocalRobinSprings] = (),
+        is_reused: bool = False,
     ) -> None:
+        self._is_reused = is_reused
         self._forms, self._fixed, self._options = forms, fixed, options
         self._rollers, self._robin_springs = rollers, robin_springs
         held = np.any([fixed, *(springs.holds() for springs in robin_springs)], axis=0)
@@ -123,12 +129,18 @@ class LocalSolver:
         mumps = PETSc.Sys.hasExternalPackage("mumps")
         # Half of a direct solver's options would not suit a method that the user has chosen.
         chosen = "ksp_type" in self._options or "pc_type" in self._options
-        if chosen or unknowns > _DIRECT_LIMIT[body.dim] or not (mumps or body.comm.size == 1):
-            high_order = self._forms.degree > 1 and "pc_type" not in self._options
-            return _ITERATIVE | (multigrid_options(self._forms.degree) if high_order else {})
+        limit = _DIRECT_LIMIT[body.dim] * (_REUSED if self._is_reused else 1) * (mumps or body.comm.size == 1)
         # MUMPS guesses its workspace, and on several ranks its default margin of 20% can fall short.
         with_mumps = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
+        with_mumps |= {"mat_mumps_icntl_7": _METIS} if body.dim == 3 else {}
         factors = with_mumps if mumps else {"pc_factor_mat_ordering_type": "nd"}
+        if chosen or unknowns > limit:
+            degree = self._forms.degree
+            if degree == 1 or "pc_type" in self._options:
+                return dict(_ITERATIVE)
+            # GAMG copes badly with the graded cells around a region.
+            is_small = self._is_reused and not chosen and unknowns / degree**body.dim < limit
+            return _ITERATIVE | multigrid_options(degree, factors if is_small else None)
         return {"ksp_type": "preonly", "pc_type": "cholesky", **factors}
 
     def precondition(self, load: Array) -> Array:
