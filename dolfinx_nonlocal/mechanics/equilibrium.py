@@ -133,8 +133,9 @@ class Equilibrium:
         A coarse cell that holds a front cannot open. That would take up to twice the iterations.
         """
         cloud, operator = self.cloud, self.operator
-        masks = operator.masks & self.cracks.uncut_bonds(cloud, cell_width(cloud.layout.stencil))
-        masks[:, cloud.layout.stencil.within(cloud.body.dim) :] = 0  # It takes only the shortest.
+        shortest = cloud.layout.stencil.within(cloud.body.dim)  # The coarse level takes no others.
+        masks = operator.masks & self.cracks.uncut_bonds(cloud, cell_width(cloud.layout.stencil), shortest)
+        masks[:, shortest:] = 0
         whole = find_pieces(cloud.layout, masks, ~operator.bonded())[1] == operator.pieces[1]
         return masks if whole else operator.masks
 

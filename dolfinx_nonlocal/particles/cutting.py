@@ -81,7 +81,9 @@ def cut_by_boundary(layout: Layout, walls: Walls, nudges: Array, slack: float, t
     return masks
 
 
-def cut(layout: Layout, masks: Array, walls: Walls, nudges: Array, slack: float) -> int:
+def cut(
+    layout: Layout, masks: Array, walls: Walls, nudges: Array, slack: float, bonds: int | None = None
+) -> int:
     """Clear the bonds that pass through walls, and count their ends on this rank.
 
     Args:
@@ -90,12 +92,17 @@ def cut(layout: Layout, masks: Array, walls: Walls, nudges: Array, slack: float)
         walls: The triangles that cut bonds.
         nudges: Moves of the particles, by slot.
         slack: A bound on those moves.
+        bonds: If only so many of the shortest bonds matter.
     """
     stencil = layout.stencil
-    reach = stencil.ratio + 2 * slack + walls.margins
+    offsets = stencil.offsets[:bonds]
+    reach = (
+        (stencil.ratio if bonds is None else np.linalg.norm(offsets, axis=1).max())
+        + 2 * slack
+        + walls.margins
+    )
     behind = np.full(len(reach), slack + 1e-3)
-    steps = stencil.offsets @ layout.strides
-    storage, strides, offsets = layout.storage, layout.strides, stencil.offsets
+    storage, strides, steps = layout.storage, layout.strides, offsets @ layout.strides
     box, cleared = layout.around(stencil.reach), 0
     for rows in rows_near(storage, strides, box, walls.corners, walls.normals, reach, behind):
         cleared += _cut(
