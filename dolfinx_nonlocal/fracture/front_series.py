@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 from numpy.polynomial import polynomial
+from scipy.sparse.linalg import matrix_power
 
 from dolfinx_nonlocal.support.arrays import Array
 
@@ -78,6 +79,21 @@ class Terms:
         values = np.broadcast_to(factors, len(self._terms))[columns]
         return scipy.sparse.csr_array((values, (rows, columns)), shape=(len(self._terms),) * 2)
 
+    @functools.cached_property
+    def _powers(self) -> scipy.sparse.csr_array:
+        """The powers of s have no entry in common. In their sum, each entry is one more than its power."""
+        powers = scipy.sparse.csr_array(sum((k + 1) * matrix_power(self.s, k) for k in range(_WHOLE + 1)))
+        powers.eliminate_zeros()
+        return powers
+
+    def times(self, coefficients: Array) -> scipy.sparse.csr_array:
+        """The matrix that multiplies a series by a polynomial in s."""
+        powers = self._powers
+        values = np.pad(coefficients, (1, _WHOLE + 1))[powers.data.astype(np.int64)]
+        matrix = scipy.sparse.csr_array((values, powers.indices, powers.indptr), powers.shape, copy=True)
+        matrix.eliminate_zeros()
+        return matrix
+
     def at(self, r: Array, angle: Array, s: Array) -> Array:
         """The terms that solutions use, with a column for each point in polar coordinates."""
         m, b, p = self._terms[self.used[: len(self._terms)]].T
@@ -105,12 +121,14 @@ class _Navier:
         self._d, ahead = [terms.dx, terms.dy, terms.ds], terms.x
         self._tilts: list[tuple[int, scipy.sparse.csr_array]] = []
         if front is not None:
-            self._d[2] = terms.ds - _of_matrix(polynomial.polyder(front), terms.s) @ terms.dx
+            self._d[2] = terms.ds - terms.times(polynomial.polyder(front)) @ terms.dx
         if surface is not None:
-            ahead = ahead if front is None else ahead + _of_matrix(front, terms.s)
+            ahead = ahead if front is None else ahead + terms.times(front)
             for axis in (0, 2):
-                slope = polynomial.polyder(surface, axis=axis // 2)
-                tilt = _of_matrix([_of_matrix(row, terms.s) for row in slope], ahead)
+                *rows, last = polynomial.polyder(surface, axis=axis // 2)
+                tilt = terms.times(last)
+                for row in rows[::-1]:
+                    tilt = tilt @ ahead + terms.times(row)
                 self._d[axis], self._tilts = self._d[axis] - tilt @ terms.dy, [*self._tilts, (axis, tilt)]
 
     def residual(self, coefficients: Array, pressure: Any = 0.0, source: Any = 0.0) -> Array:
@@ -130,14 +148,6 @@ class _Navier:
         traction = stress[1] - sum(acted(tilt, stress[axis]) for axis, tilt in self._tilts)
         rows = np.concatenate([forces[self._inner], np.tensordot(self._face, traction, 1)])
         return rows.reshape(-1, u.shape[2])
-
-
-def _of_matrix(coefficients: Any, matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
-    """A polynomial of a matrix. Its coefficients are numbers, or matrices that commute with that one."""
-    unit, result = scipy.sparse.eye_array(matrix.shape[0], format="csr"), 0 * matrix
-    for each in coefficients[::-1]:
-        result = result @ matrix + (each if scipy.sparse.issparse(each) else each * unit)
-    return result
 
 
 class _Straight(NamedTuple):
