@@ -8,13 +8,16 @@ import scipy.spatial
 
 from dolfinx_nonlocal.amplitudes import AmplitudeLike, check_amplitude
 from dolfinx_nonlocal.body.polygons import triangulate
+from dolfinx_nonlocal.body.surfaces import check_surface, check_triangles
 from dolfinx_nonlocal.body.values import check_value, describe_value
 from dolfinx_nonlocal.body.where import Where, check_where, describe_where
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.support import checks
-from dolfinx_nonlocal.support.arrays import unit_vectors
+from dolfinx_nonlocal.support.arrays import grid, unit_vectors
 
 _ELLIPSE_CORNERS = 120
+# Of more corners than this, only the outermost are compared for a crack's length.
+_MOST_COMPARED = 1000
 # In degrees: how far from a right angle two semi-axes may be, as when they are typed to few digits.
 _SKEW = 2.0
 
@@ -22,7 +25,9 @@ _SKEW = 2.0
 class Condition:
     """A value on a part of the boundary."""
 
-    def __init__(self, where: Any, value: Any, amplitude: AmplitudeLike, required: bool = False) -> None:
+    def __init__(
+        self, where: Any, value: Any, amplitude: AmplitudeLike, constant: bool, required: bool = False
+    ) -> None:
         if isinstance(where, Crack) and not isinstance(self, Pressure):
             raise InputError(f"{type(self).__name__} cannot act on a crack. Only Pressure can.")
         self.where: Any = where if isinstance(where, Crack) else check_where(where)
@@ -31,13 +36,16 @@ class Condition:
             raise InputError(f"{name} needs a value.")
         self.value = None if value is None else check_value(f"The value of {name}", value)
         self.amplitude = check_amplitude(f"The amplitude of {name}", amplitude)
+        self.constant = checks.flag(f"constant of {name}", constant)
 
     def __repr__(self) -> str:
         arguments = [describe_where(self.where)] + (
             [] if self.value is None else [describe_value(self.value)]
         )
         arguments += [
-            f"{name}={value!r}" for name, value in list(vars(self).items())[2:] if value is not None
+            f"{name}={value!r}"
+            for name, value in list(vars(self).items())[2:]
+            if value is not None and value is not False
         ]
         return f"{type(self).__name__}({', '.join(arguments)})"
 
@@ -55,6 +63,7 @@ class Dirichlet(Condition):
         strategy: ``"DtD"`` gives the layer the local solution's values, and ``"DtN"`` its flux.
         amplitude: A factor on the value, for `NonlocalProblem.evolve` alone: a function of t, or rows
             ``[t, factor]``.
+        constant: Whether `NonlocalProblem.grow` leaves the value as it is, and scales only the others.
     """
 
     def __init__(
@@ -65,8 +74,9 @@ class Dirichlet(Condition):
         component: int | str | None = None,
         strategy: str = "DtD",
         amplitude: AmplitudeLike = None,
+        constant: bool = False,
     ) -> None:
-        super().__init__(where, value, amplitude)
+        super().__init__(where, value, amplitude, constant)
         if isinstance(component, str):
             component = checks.choice("component", component, [*"xyz", "normal"])
             component = component if component == "normal" else "xyz".index(component)
@@ -84,12 +94,19 @@ class Neumann(Condition):
         value: The inflow or the traction, in any form that `Dirichlet` takes.
         strategy: ``"NtD"`` gives the layer the local solution's values, and ``"NtN"`` its flux.
         amplitude: A factor in time on the value: a function of t, or rows ``[t, factor]``.
+        constant: Whether `NonlocalProblem.grow` leaves the value as it is, and scales only the others.
     """
 
     def __init__(
-        self, where: Where, value: Any = None, *, strategy: str = "NtD", amplitude: AmplitudeLike = None
+        self,
+        where: Where,
+        value: Any = None,
+        *,
+        strategy: str = "NtD",
+        amplitude: AmplitudeLike = None,
+        constant: bool = False,
     ) -> None:
-        super().__init__(where, value, amplitude)
+        super().__init__(where, value, amplitude, constant)
         self.strategy = checks.choice("The strategy of a Neumann condition", strategy, ("NtD", "NtN"))
 
 
@@ -100,9 +117,15 @@ class Pressure(Condition):
     """
 
     def __init__(
-        self, where: "Where | Crack", value: Any, *, strategy: str = "NtD", amplitude: AmplitudeLike = None
+        self,
+        where: "Where | Crack",
+        value: Any,
+        *,
+        strategy: str = "NtD",
+        amplitude: AmplitudeLike = None,
+        constant: bool = False,
     ) -> None:
-        super().__init__(where, value, amplitude)
+        super().__init__(where, value, amplitude, constant)
         self.strategy = checks.choice("The strategy of a pressure", strategy, ("NtD", "NtN"))
 
 
@@ -114,18 +137,25 @@ class Robin(Condition):
         coefficient: A scalar that is nowhere negative, in any form that a value may have.
         value: The temperature of the surroundings, or the displacement of the bed's base.
         amplitude: A factor in time on the value, and not on the coefficient.
+        constant: Whether `NonlocalProblem.grow` leaves the value as it is, and scales only the others.
     """
 
     def __init__(
-        self, where: Where, coefficient: Any, value: Any = 0.0, *, amplitude: AmplitudeLike = None
+        self,
+        where: Where,
+        coefficient: Any,
+        value: Any = 0.0,
+        *,
+        amplitude: AmplitudeLike = None,
+        constant: bool = False,
     ) -> None:
-        super().__init__(where, value, amplitude, required=True)
+        super().__init__(where, value, amplitude, constant, required=True)
         self.coefficient = check_value(f"The coefficient of Robin({describe_where(where)})", coefficient)
 
     def __repr__(self) -> str:
         values = ", ".join(map(describe_value, (self.coefficient, self.value)))
         amplitude = "" if self.amplitude is None else f", amplitude={self.amplitude!r}"
-        return f"Robin({describe_where(self.where)}, {values}{amplitude})"
+        return f"Robin({describe_where(self.where)}, {values}{amplitude}{', constant=True' * self.constant})"
 
 
 class Force(Condition):
@@ -135,30 +165,41 @@ class Force(Condition):
         where: The place, in any form that `Dirichlet` takes. A `Point` may lie anywhere in the body.
         value: A number, a sequence or a ``Constant``. In 2D it is for a unit thickness.
         amplitude: A factor in time on the value: a function of t, or rows ``[t, factor]``.
+        constant: Whether `NonlocalProblem.grow` leaves the value as it is, and scales only the others.
     """
 
-    def __init__(self, where: Where, value: Any, *, amplitude: AmplitudeLike = None) -> None:
-        super().__init__(where, value, amplitude, required=True)
+    def __init__(
+        self, where: Where, value: Any, *, amplitude: AmplitudeLike = None, constant: bool = False
+    ) -> None:
+        super().__init__(where, value, amplitude, constant, required=True)
 
 
 class VolumeConstraint(Condition):
     """Values that are known throughout the layer of a surface. Their trace serves the local problem."""
 
     def __init__(self, where: Where, value: Any) -> None:
-        super().__init__(where, value, None, required=True)
+        super().__init__(where, value, None, False, required=True)
 
 
 class Crack:
     """A cut through the bonds, of which the mesh knows nothing.
 
     Args:
-        points: The corners of a polyline in 2D, or of a planar polygon in 3D.
+        points: The corners of a polyline in 2D. In 3D, those of a planar polygon, or of the triangles.
+        triangles: In 3D, rows of three indices into the points, for a surface of any shape.
     """
 
-    def __init__(self, points: npt.ArrayLike) -> None:
+    def __init__(self, points: npt.ArrayLike, triangles: npt.ArrayLike | None = None) -> None:
         corners = checks.finite_array("The points of a crack", points)
         if corners.ndim != 2 or corners.shape[1] not in (2, 3):
             raise InputError(f"The points of a crack must have shape (n, 2) or (n, 3), not {corners.shape}.")
+        self.points, self.triangles = corners, None
+        if triangles is not None:
+            if corners.shape[1] != 3:
+                raise InputError("A crack with triangles is 3D, so its points must have shape (n, 3).")
+            self.triangles = check_triangles(triangles, len(corners))
+            check_surface(corners, self.triangles)
+            return
         corners = corners[np.r_[True, np.diff(corners, axis=0).any(axis=1)]] if len(corners) else corners
         if len(corners) < corners.shape[1]:
             raise InputError(
@@ -195,9 +236,14 @@ class Crack:
         """The length of a 2D crack, or the greatest distance between two corners of a 3D one."""
         if self.points.shape[1] == 2:
             return float(np.linalg.norm(np.diff(self.points, axis=0), axis=1).sum())
-        return float(scipy.spatial.distance.pdist(self.points).max())
+        points = self.points if self.triangles is None else self.points[np.unique(self.triangles)]
+        if len(points) > _MOST_COMPARED:
+            points = points[np.unique([(points @ way).argmax() for way in grid(-4, 4, 3)])]
+        return float(scipy.spatial.distance.pdist(points).max())
 
     def __repr__(self) -> str:
+        if self.triangles is not None:
+            return f"Crack([{self.points[0].tolist()}, ... {len(self.triangles)} triangles])"
         if len(self.points) <= 4:
             return f"Crack({self.points.tolist()})"
         return f"Crack([{self.points[0].tolist()}, ... {len(self.points)} points])"

@@ -24,7 +24,7 @@ class Materials:
     """The material constants on a body, each a number or a copy of a field. Every call is collective."""
 
     def __init__(self, body: Body, model: Model) -> None:
-        self._body, self._model = body, model
+        self.body, self.model = body, model
         self._require_current_model()
         self._given = {name: getattr(model, name) for name in model.limits}
         self._fields: dict[str, Field] = {}
@@ -39,29 +39,29 @@ class Materials:
 
     @functools.cached_property
     def _samples(self) -> CellSamples:
-        return CellSamples(self._body, 2)
+        return CellSamples(self.body, 2)
 
     def _resolve(self, name: str, value: Any) -> Any:
         if isinstance(value, float):
             return value
         value = self._by_group(name, value) if isinstance(value, Mapping) else value
-        Field(name, value, self._body, ())
+        Field(name, value, self.body, ())
         if name == "fracture_energy":  # No form needs it, and it may be infinite.
-            self._fields[name] = Field(name, _capped(self._body, value), self._body, ())
+            self._fields[name] = Field(name, _capped(self.body, value), self.body, ())
             self.at(name, self._samples.points)
             return None
         if is_ufl(value):
             value = ufl.replace(
-                value, {terminal: _copy(self._body, terminal) for terminal in terminals(value)}
+                value, {terminal: _copy(self.body, terminal) for terminal in terminals(value)}
             )
-        self._fields[name] = field = Field(name, value, self._body, ())
+        self._fields[name] = field = Field(name, value, self.body, ())
         if isinstance(value, fem.Function) and is_lagrange(value.function_space) and not field.is_inherited:
             self._check_range(name, value.x.array[value.function_space.dofmap.list])
             return value
         values = self._samples.by_cell(field.at(self._samples.points))
         self._check_range(name, values)
         # A polynomial through a jump overshoots. Where that could leave the range, take the cell's mean.
-        (low, high), spread = self._model.limits[name], np.ptp(values, axis=1)
+        (low, high), spread = self.model.limits[name], np.ptp(values, axis=1)
         risky = (values.min(axis=1) - 2 * spread <= low) | (values.max(axis=1) + 2 * spread >= high)
         values[risky] = values[risky].mean(axis=1, keepdims=True)
         return self._samples.function(values)
@@ -72,7 +72,7 @@ class Materials:
         return digest([self._fields[name].at(self._samples.points)]) if callable(value) else b""
 
     def _by_group(self, name: str, values: Mapping[str | int, float]) -> fem.Function:
-        body = self._body
+        body = self.body
         groups = [group for group in body.groups if group.dim == body.dim]
         function = fem.Function(fem.functionspace(body.mesh, ("DG", 0)))
         dofs = function.function_space.dofmap.list[: body.cells, 0]
@@ -99,7 +99,7 @@ class Materials:
         return function
 
     def _check_range(self, name: str, values: Array) -> None:
-        comm, (low, high) = self._body.comm, self._model.limits[name]
+        comm, (low, high) = self.body.comm, self.model.limits[name]
         if count(comm, ~((values > low) & (values < high))):
             least, most = extremes(comm, values.reshape(-1))
             raise InputError(
@@ -108,11 +108,11 @@ class Materials:
             )
 
     def _require_current_model(self) -> None:
-        for name in self._model.limits:
-            if count(self._body.comm, self._model.outdated(name)):
+        for name in self.model.limits:
+            if count(self.body.comm, self.model.outdated(name)):
                 raise InputError(
                     f"{name} has changed since the model was made, which reads a Constant once. "
-                    f"Make a new {type(self._model).__name__}, and a new NonlocalProblem."
+                    f"Make a new {type(self.model).__name__}, and a new NonlocalProblem."
                 )
 
     def require_unchanged(self) -> None:
@@ -121,9 +121,9 @@ class Materials:
         for name, value in self._given.items():
             changed = (
                 self._fingerprint(name, value) != self._fingerprints[name]
-                or getattr(self._model, name) is not value
+                or getattr(self.model, name) is not value
             )
-            if count(self._body.comm, changed):
+            if count(self.body.comm, changed):
                 raise InputError(
                     f"{name} has changed since the problem was built. Only loads may; "
                     "build a new NonlocalProblem."
@@ -131,8 +131,8 @@ class Materials:
 
     def warn_if_unresolved(self, particles: Transfer) -> None:
         """Warn if the finite elements see another material than the particles do."""
-        comm = self._body.comm
-        for name in self._model.in_moduli:
+        comm = self.body.comm
+        for name in self.model.in_moduli:
             if name in self._fields and self._fields[name].value is not self._constants[name]:
                 exact = self._fields[name].at(particles)
                 missed = total(comm, np.abs(particles.of_expression(self._constants[name]) - exact).sum())
@@ -145,12 +145,11 @@ class Materials:
 
     def ufl_moduli(self) -> tuple[Any, ...]:
         """The moduli for a form. Numbers become ``Constant``s, so that one compiled form serves all."""
-        values = {name: self._constants[name] for name in self._model.in_moduli}
+        values = {name: self._constants[name] for name in self.model.in_moduli}
         constants = {
-            name: v if name in self._fields else fem.Constant(self._body.mesh, v)
-            for name, v in values.items()
+            name: v if name in self._fields else fem.Constant(self.body.mesh, v) for name, v in values.items()
         }
-        return self._model.moduli(constants, self._body.dim)
+        return self.model.moduli(constants, self.body.dim)
 
     def varies(self, name: str) -> bool:
         """Whether a constant is more than a number."""
@@ -166,15 +165,13 @@ class Materials:
 
     def moduli(self, points: Transfer) -> tuple[Any, ...]:
         """The moduli at some points, in the same forms."""
-        return self._model.moduli(
-            {name: self.at(name, points) for name in self._model.in_moduli}, self._body.dim
+        return self.model.moduli(
+            {name: self.at(name, points) for name in self.model.in_moduli}, self.body.dim
         )
 
     def expansion(self, points: Transfer) -> Any:
         """The strain for one degree that needs no stress, at some points."""
-        return self._model.expansion_in_plane(
-            self.at("expansion", points), self.moduli(points), self._body.dim
-        )
+        return self.model.expansion_in_plane(self.at("expansion", points), self.moduli(points), self.body.dim)
 
 
 def can_break(fracture_energy: Any) -> Any:

@@ -50,6 +50,7 @@ def _clip_ears(z: Array) -> Array | None:
     """The triangles of a polygon whose corners run anticlockwise, or None if it is not simple.
 
     Each round takes every other ear, so that most triangles are small. A fan of slivers would be slow to cut.
+    A triangle without area stays, since it joins its neighbours.
     """
     remaining, triangles = np.arange(len(z)), []
     while len(remaining) > 2:
@@ -66,9 +67,14 @@ def _clip_ears(z: Array) -> Array | None:
         taken = is_ear & ((places - np.maximum.accumulate(np.where(is_ear, -1, places))) % 2 == 1)
         taken[-1] &= not taken[0]
         taken &= taken.cumsum() <= len(ears) - 2
-        triangles.append(ears[taken & ~is_flat])
+        triangles.append(ears[taken])
         remaining = remaining[~taken]
     return np.concatenate(triangles)
+
+
+def tile(z: Array) -> Array | None:
+    """The triangles of an anticlockwise polygon of complex corners near 1, unless it is tangled."""
+    return None if _crosses_itself(z) else _clip_ears(z)
 
 
 def triangulate(points: Array) -> tuple[Array, Array]:
@@ -84,11 +90,12 @@ def triangulate(points: Array) -> tuple[Array, Array]:
     of_width = _IF_ROUNDED if gap <= 1.5 * _rounding(points) else _OF_WIDTH
     if spread[2] > max(_OF_LENGTH * spread[0], of_width * spread[1]):
         raise InputError(
-            f"A 3D crack must be planar, but a corner is {gap:.3g} off the plane. "
-            "Split it into several cracks."
+            f"A 3D crack must be planar, but a corner is {gap:.3g} off the plane. Give its triangles too."
         )
     z = centred @ (axes[0] + 1j * axes[1]) / spread[0]
     z = z if _turn(z[0], z, np.roll(z, -1)).sum() > 0 else z.conj()
-    if _crosses_itself(z) or (triangles := _clip_ears(z)) is None:
+    turns = np.abs(_turn(np.roll(z, 1), z, np.roll(z, -1))) > 1e-14
+    z, corners, centred = z[turns], corners[turns], centred[turns]
+    if len(z) < 3 or (triangles := tile(z)) is None:
         raise InputError("The edges of a 3D crack cross each other. List its corners in order around it.")
     return corners - np.outer(centred @ axes[2], axes[2]), triangles

@@ -1,5 +1,6 @@
 """All cracks of one state, and what they do to a cloud of particles."""
 
+import copy
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dolfinx_nonlocal.conditions import Crack
-from dolfinx_nonlocal.cracks.shapes import OVERHANG, Polygon, Polyline, Shape, distances_to, split_in_box
+from dolfinx_nonlocal.cracks.shapes import OVERHANG, Polyline, Shape, Surface, distances_to, split_in_box
 from dolfinx_nonlocal.errors import InputError, warn
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.cutting import cut
 from dolfinx_nonlocal.particles.lattice import Lattice
-from dolfinx_nonlocal.particles.locating import find_cells
+from dolfinx_nonlocal.particles.locating import is_in_body
 from dolfinx_nonlocal.particles.triangles import Walls, concatenate
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import count
@@ -55,13 +56,11 @@ class CrackSet:
             if crack.points.shape[1] != dim:
                 raise InputError(
                     f"{crack!r} has {crack.points.shape[1]} coordinates a point, but the mesh is {dim}D. "
-                    "A crack is a polyline in 2D, or a polygon in 3D."
+                    "A crack is a polyline in 2D, or a surface in 3D."
                 )
         # Each place in the list is a crack of its own, even if one object is given twice.
-        stated = tuple(
-            Crack(crack.points) if crack in listed[:i] else crack for i, crack in enumerate(listed)
-        )
-        return cls(stated, dict(enumerate(map(Polyline if dim == 2 else Polygon, stated))))
+        stated = tuple(copy.copy(crack) if crack in listed[:i] else crack for i, crack in enumerate(listed))
+        return cls(stated, dict(enumerate(map(Polyline if dim == 2 else Surface, stated))))
 
     def __len__(self) -> int:
         return len(self.shapes)
@@ -104,6 +103,12 @@ class CrackSet:
         assert isinstance(shape, Polyline)
         return shape
 
+    def surface(self, number: int) -> Surface:
+        """The shape of a crack that is known to be 3D."""
+        shape = self.shapes[number]
+        assert isinstance(shape, Surface)
+        return shape
+
     def from_tip(self, tip: Tip) -> Array:
         """The points of a 2D crack, starting at one of its tips."""
         return self.polyline(tip.crack).from_end(tip.end)
@@ -124,11 +129,11 @@ class CrackSet:
         """All cracks as walls in lattice coordinates, which reach so many spacings past their edges."""
         return concatenate([shape.walls(lattice, overhang) for shape in self.shapes.values()])
 
-    def uncut_bonds(self, cloud: Cloud, overhang: float = OVERHANG) -> Array:
-        """The masks of a cloud's bonds that the cracks leave. Collective."""
+    def uncut_bonds(self, cloud: Cloud, overhang: float = OVERHANG, bonds: int | None = None) -> Array:
+        """The masks of a cloud's bonds that the cracks leave, as `cut` finds them. Collective."""
         masks = cloud.masks.copy()
         # With the nudges, a crack that lies along the boundary leaves the particles on it alone.
-        cut(cloud.layout, masks, self.walls(cloud.lattice, overhang), cloud.nudges, cloud.slack)
+        cut(cloud.layout, masks, self.walls(cloud.lattice, overhang), cloud.nudges, cloud.slack, bonds)
         return masks
 
     def placed_in(self, cloud: Cloud) -> "CrackSet":
@@ -152,31 +157,28 @@ class CrackSet:
                 )
         return dataclasses.replace(self, idle=frozenset(idle))
 
-    def has_material_ahead(self, cloud: Cloud, number: int, points: Array, outward: Array) -> Array:
+    def has_material_ahead(self, lattice: Lattice, number: int, points: Array, outward: Array) -> Array:
         """Flags for the lattice points on one crack's edge that are on a tip or a front. Collective."""
-        lattice = cloud.lattice
         others = self.without(number).walls(lattice).corners
         is_front = distances_to(points, others) > _REACHED
         is_front &= self.shapes[number].gaps_to_itself(lattice, points, _REACHED) > _REACHED
-        outside = find_cells(cloud.body, lattice.spacing, lattice.to_space(points + _REACHED * outward))[2]
-        is_front[outside] = False
-        return is_front
+        return is_front & is_in_body(lattice, points + _REACHED * outward)
 
-    def front_points(self, cloud: Cloud) -> Array:
+    def front_points(self, lattice: Lattice) -> Array:
         """Close points along all fronts, or the tips in 2D, in lattice coordinates. Collective."""
-        lattice, found = cloud.lattice, [np.zeros((0, 3))]
+        found = [np.zeros((0, 3))]
         for number, shape in self.shapes.items():
             edges, outward = shape.edges()
             which, edges = split_in_box(lattice, lattice.to_lattice(edges), _FRONT_STEP)
             points = edges.mean(axis=1)
-            found.append(points[self.has_material_ahead(cloud, number, points, outward[which])])
+            found.append(points[self.has_material_ahead(lattice, number, points, outward[which])])
         return np.concatenate(found)
 
-    def tips(self, cloud: Cloud) -> list[Tip]:
+    def tips(self, lattice: Lattice) -> list[Tip]:
         """The ends of 2D cracks that have material ahead of them. Collective."""
         tips = []
         for number, shape in self.shapes.items():
             ends, outward = shape.edges()
-            is_tip = self.has_material_ahead(cloud, number, cloud.lattice.to_lattice(ends[:, 0]), outward)
+            is_tip = self.has_material_ahead(lattice, number, lattice.to_lattice(ends[:, 0]), outward)
             tips += [Tip(number, end) for end in (0, -1) if is_tip[end]]
         return tips

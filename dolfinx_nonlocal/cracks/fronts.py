@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
-from dolfinx_nonlocal.cracks.shapes import Outline, Polygon
-from dolfinx_nonlocal.particles.cloud import Cloud
+from dolfinx_nonlocal.cracks.shapes import Outline
+from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.particles.lattice import Lattice
-from dolfinx_nonlocal.particles.locating import find_cells
+from dolfinx_nonlocal.particles.locating import is_in_body
 from dolfinx_nonlocal.support.arrays import Array, ranges, unit_vectors
 
 #: In radians: a smaller turn of a front stands for a smooth curve.
@@ -24,6 +24,8 @@ class Front(NamedTuple):
     points: Array
     normals: Array  #: The crack's unit normal at each segment. The front runs anticlockwise about it.
     is_closed: bool
+    outline: int = 0  #: Which of the crack's edges this is a part of.
+    start: float = 0.0  #: How far along that edge it starts.
 
     @property
     def marks(self) -> Array:
@@ -66,7 +68,9 @@ class Front(NamedTuple):
         """The run between two places. On a closed front it may pass the first point."""
         marks = np.add.outer(self.marks[-1] * np.arange(-1, 2), self.marks[:-1]).reshape(-1)
         places = np.r_[start, marks[(marks > start + 0.01) & (marks < stop - 0.01)], stop]
-        return Front(self.at(places), self.normals_at((places[1:] + places[:-1]) / 2), False)
+        return Front(
+            self.at(places), self.normals_at((places[1:] + places[:-1]) / 2), False, self.outline, start
+        )
 
     def divided(self, step: float) -> Array:
         """The front's points, with more on any side longer than a step. A closed front's last is left out."""
@@ -102,36 +106,44 @@ def runs_of(flags: Array) -> tuple[Array, Array]:
     return firsts, np.roll(lasts, -int(flags[0] and flags[-1]))
 
 
-def _to_surface(cloud: Cloud, edge: Front, places: Array, ways: Array) -> Array:
+def _to_surface(lattice: Lattice, edge: Front, places: Array, ways: Array) -> Array:
     """The ends of some fronts, moved on to where the edge leaves the body or turns, if that is near."""
-    lattice, length = cloud.lattice, edge.marks[-1]
+    length = edge.marks[-1]
     ahead = (ways[:, None] * (edge.corners() - places[:, None]) + _STEP) % length - _STEP
     to_corner = ahead.min(axis=1, initial=np.inf)
     low, high = np.full(len(places), -2 * _STEP), np.minimum(to_corner, _SEARCH)
     found = to_corner <= _SEARCH
     for _ in range(3):
         tried, rows = np.linspace(low, high, 17).T, np.arange(len(places))
-        points = lattice.to_space(edge.at((places[:, None] + ways[:, None] * tried).reshape(-1)))
-        is_out = np.isin(np.arange(tried.size), find_cells(cloud.body, lattice.spacing, points)[2])
+        is_out = ~is_in_body(lattice, edge.at((places[:, None] + ways[:, None] * tried).reshape(-1)))
         first = np.column_stack([is_out.reshape(tried.shape), np.ones(len(places))]).argmax(axis=1)
         low, high = tried[rows, np.maximum(first - 1, 0)], tried[rows, np.minimum(first, 16)]
         found |= first < 17
     return places + ways * low * found
 
 
-def find_fronts(cloud: Cloud, cracks: CrackSet, number: int) -> list[Front]:
+def find_fronts(lattice: Lattice, cracks: CrackSet, number: int) -> list[Front]:
     """The fronts of one crack. Collective."""
-    shape, fronts = cracks.shapes[number], []
-    assert isinstance(shape, Polygon)
-    for outline in shape.outlines:
-        edge = closed_edge(cloud.lattice, outline)
-        places, outward = sample_edge(cloud.lattice, edge)
-        flags = cracks.has_material_ahead(cloud, number, edge.at(places), outward)
+    fronts = []
+    for index, outline in enumerate(cracks.surface(number).outlines):
+        edge = closed_edge(lattice, outline)._replace(outline=index)
+        places, outward = sample_edge(lattice, edge)
+        flags = cracks.has_material_ahead(lattice, number, edge.at(places), outward)
         if flags.all():
             fronts.append(edge)
         elif flags.any():
             firsts, lasts = runs_of(flags)
             ends = np.r_[places[firsts], places[lasts] + edge.marks[-1] * (lasts < firsts)]
-            ends = _to_surface(cloud, edge, ends, np.repeat([-1, 1], len(firsts))).reshape(2, -1)
+            ends = _to_surface(lattice, edge, ends, np.repeat([-1, 1], len(firsts))).reshape(2, -1)
             fronts += [edge.part(start, stop) for start, stop in ends.T if stop > start + _STEP]
     return fronts
+
+
+def require_fronts(lattice: Lattice, cracks: CrackSet) -> None:
+    """Refuse a crack of triangles that has no front. Collective."""
+    for number, shape in cracks.shapes.items():
+        if shape.crack.triangles is not None and not find_fronts(lattice, cracks, number):
+            raise InputError(
+                f"{shape!r} has no front in the body: it lies outside, or cuts right through. Check its unit "
+                "and its place."
+            )

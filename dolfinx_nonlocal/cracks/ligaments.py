@@ -4,11 +4,11 @@ import numpy as np
 
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.cracks.fronts import closed_edge, runs_of, sample_edge
-from dolfinx_nonlocal.cracks.shapes import OVERHANG, Polygon, Polyline, distances_to
+from dolfinx_nonlocal.cracks.shapes import OVERHANG, Polyline, Surface, distances_to
 from dolfinx_nonlocal.errors import describe_point, warn
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.limits import rounded
-from dolfinx_nonlocal.particles.locating import find_cells
+from dolfinx_nonlocal.particles.locating import is_in_body
 from dolfinx_nonlocal.particles.triangles import meet
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import smallest
@@ -30,7 +30,7 @@ def _ligaments(cloud: Cloud, others: Array, points: Array, outward: Array) -> Ar
     found = np.full(len(points), np.inf)
     found[near] = np.where(further < 0.99 * gaps[near], gaps[near], np.inf)
     found[gaps <= OVERHANG] = 0
-    found[find_cells(cloud.body, cloud.lattice.spacing, cloud.lattice.to_space(points))[2]] = 0
+    found[~is_in_body(cloud.lattice, points)] = 0
     return found
 
 
@@ -44,7 +44,7 @@ def _narrowest(cloud: Cloud, cracks: CrackSet, number: int) -> list[tuple[float,
         own = shape.gaps_to_itself(lattice, points, _NARROW)
         gaps = np.minimum(_ligaments(cloud, others, points, outward), own)
         return [(gap, point) for gap, point in zip(gaps, points, strict=True) if OVERHANG < gap < _NARROW]
-    assert isinstance(shape, Polygon)
+    assert isinstance(shape, Surface)
     for outline in shape.outlines:
         places, outward = sample_edge(lattice, edge := closed_edge(lattice, outline))
         # An edge may reach a wall with a corner alone.

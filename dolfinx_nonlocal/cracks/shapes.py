@@ -1,4 +1,4 @@
-"""The shape of one crack: a polyline in 2D, or a planar polygon in 3D."""
+"""The shape of one crack: a polyline in 2D, or a surface of triangles in 3D."""
 
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from dolfinx_nonlocal.body.polygons import triangulate, without_repeats
 from dolfinx_nonlocal.body.quadrature import bisect_simplices
+from dolfinx_nonlocal.body.surfaces import area_vectors, connect, edge_loops
 from dolfinx_nonlocal.conditions import Crack
 from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.particles.lattice import Lattice
@@ -18,6 +19,8 @@ from dolfinx_nonlocal.support.vectors import ASKEW
 OVERHANG = 1e-3
 # Of a crack's length: a point this near one of its ends stands for that end.
 _AT_THE_END = 1e-3
+# Of a crack's length: how far it may be from a plane, and count as flat.
+_FLAT = 1e-6
 
 
 def nudged_off(lattice: Lattice, points: Array) -> Array:
@@ -142,23 +145,48 @@ class Outline(NamedTuple):
         return ends, unit_vectors(np.cross(ends[:, 1] - ends[:, 0], self.normals))
 
 
-class Polygon(Shape):
-    """A planar crack in 3D.
+class Surface(Shape):
+    """A crack in 3D.
 
     Attributes:
-        outlines: The crack's edge.
+        triangles: Rows of indices into the points. They all face one way.
+        loops: The indices of the points around each edge of the crack.
+        outlines: Those edges.
+        is_flat: Whether the crack lies in one plane.
     """
 
-    def __init__(self, crack: Crack) -> None:
+    def __init__(self, crack: Crack, is_connected: bool = False) -> None:
         super().__init__(crack)
-        self.points, triangles = triangulate(crack.points)
-        self.simplices, arms = self.points[triangles], self.points - self.points.mean(axis=0)
-        normal = unit_vectors(np.cross(arms, np.roll(arms, -1, axis=0)).sum(axis=0))
-        self.outlines = [Outline(self.points, np.broadcast_to(normal, arms.shape))]
+        if crack.triangles is None:
+            self.points, self.triangles = triangulate(crack.points)
+        else:
+            self.triangles = crack.triangles if is_connected else connect(crack.points, crack.triangles)
+        corners = self.points[self.triangles]
+        areas = area_vectors(corners)
+        sizes, normal = np.linalg.norm(areas, axis=1), unit_vectors(areas.sum(axis=0))
+        self.simplices = corners[sizes > 1e-14 * sizes.sum()]
+        self.is_flat = bool(normal.any() and np.ptp(corners @ normal) < _FLAT * self.length)
+        around = np.zeros_like(self.points)  # A triangle without area takes its neighbours' normal.
+        np.add.at(around, self.triangles, areas[:, None])
+        loops = edge_loops(self.points, self.triangles)
+        if crack.triangles is None:
+            loops = [(np.roll(loop, -loop.argmin()), beside) for loop, beside in loops]
+        self.loops, self.outlines = [loop for loop, _ in loops], []
+        for loop, beside in loops:
+            normals = normal + 0 * areas[beside] if self.is_flat else areas[beside] + 1e-9 * around[loop]
+            self.outlines.append(Outline(self.points[loop], unit_vectors(normals)))
+
+    @classmethod
+    def grown(cls, points: Array, triangles: Array) -> "Surface":
+        """The shape of triangles that are known to be connected, and to face one way."""
+        crack = Crack.__new__(Crack)
+        crack.points, crack.triangles = points, triangles
+        return cls(crack, is_connected=True)
 
     def edges(self) -> tuple[Array, Array]:
-        """The sides of the polygon, and the way out of it at each."""
-        ends, outward = zip(*(outline.sides() for outline in self.outlines), strict=True)
+        """The sides around the crack, and the way out of it at each."""
+        none = np.zeros((0, 2, 3)), np.zeros((0, 3))
+        ends, outward = zip(none, *(outline.sides() for outline in self.outlines), strict=True)
         return np.concatenate(ends), np.concatenate(outward)
 
     def _triangles(self, lattice: Lattice, overhang: float) -> tuple[Array, float]:

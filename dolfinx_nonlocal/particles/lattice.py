@@ -22,6 +22,7 @@ class Lattice:
         reach: The longest step of a bond. A margin keeps bonds from wrapping round the box.
 
     Attributes:
+        body: The body.
         box: The lowest and the highest site that the body may hold.
         strides: The change of a site's key for one step along each axis.
         round_off: The uncertainty of a position, in spacings.
@@ -29,7 +30,7 @@ class Lattice:
     """
 
     def __init__(self, body: Body, spacing: float, origin: Array, reach: int) -> None:
-        self.dim, self.spacing, self.origin = body.dim, spacing, in_3d(origin)
+        self.body, self.dim, self.spacing, self.origin = body, body.dim, spacing, in_3d(origin)
         active = np.arange(3) < body.dim
         magnitude = max(np.abs(body.bounds[:, active]).max(), np.abs(origin).max())
         self.round_off = 16 * np.finfo(float).eps * magnitude / spacing + 1e-11

@@ -109,3 +109,10 @@ def _pull_back_all(cells: CellMaps, cell: Array, points: Array, reference: Array
         found, inverse = pull_back(cells, cell[i], row(points, i), (0.0, 0.0, 0.0), terms)
         reference[i, 0], reference[i, 1], reference[i, 2] = found
         depths[i] = depth(cells, found, inverse)
+
+
+def is_in_body(lattice: Lattice, points: Array) -> Array:
+    """Flags for the lattice points that lie in the body, or on its boundary. Collective."""
+    flags = np.ones(len(points), dtype=bool)
+    flags[find_cells(lattice.body, lattice.spacing, lattice.to_space(points))[2]] = False
+    return flags

@@ -65,6 +65,25 @@ def distances(points: Array, triangles: Array, owners: Array) -> Array:
     return result
 
 
+def first_hits(origins: Array, ways: Array, walls: Walls, leaving: bool = True) -> tuple[Array, Array]:
+    """How far each ray goes until it passes a wall along its normal, or else against it; and that normal."""
+    lengths, normals = np.full(len(origins), np.inf), np.zeros_like(origins)
+    inwards = unit_vectors(
+        np.cross(walls.normals[:, None], np.roll(walls.corners, -1, axis=1) - walls.corners)
+    )
+    inwards *= np.sign(((np.roll(walls.corners, 1, axis=1) - walls.corners) * inwards).sum(axis=2))[..., None]
+    levels, bounds = (walls.corners[:, 0] * walls.normals).sum(axis=1), (walls.corners * inwards).sum(axis=2)
+    batches = len(origins) * len(levels) // _BATCH + 1 if len(levels) else 0
+    for batch in np.array_split(np.arange(len(origins)), batches) if batches else ():
+        slopes = ways[batch] @ walls.normals.T
+        facing = (slopes if leaving else -slopes) > 1e-6
+        t = (levels - origins[batch] @ walls.normals.T) / np.where(facing, slopes, 1)
+        depths = np.inner(origins[batch], inwards) + t[..., None] * np.inner(ways[batch], inwards) - bounds
+        t[~(facing & (t > -1e-6) & (depths.min(axis=2) >= -1e-6 - walls.margins))] = np.inf
+        lengths[batch], normals[batch] = t.min(axis=1), walls.normals[t.argmin(axis=1)]
+    return lengths, normals * np.isfinite(lengths)[:, None]
+
+
 def rows_near(
     runs: Runs, strides: Array, region: Array, corners: Array, normals: Array, reach: Array, behind: Array
 ) -> Iterator[Array]:

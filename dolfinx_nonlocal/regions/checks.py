@@ -38,7 +38,7 @@ def require_inside(region: Region, cracks: CrackSet, horizon: float) -> None:
 
 def warn_of_coarse_cells(cloud: Cloud, cracks: CrackSet, degree: int) -> bool:
     """Warn if finite elements near a tip are too large for its field, and say whether they are."""
-    if cloud.region.is_whole or not len(fronts := cracks.front_points(cloud)):
+    if cloud.region.is_whole or not len(fronts := cracks.front_points(cloud.lattice)):
         return False
     gaps, coarsest = Gaps(cloud.body), _COARSEST[degree > 1]
     reach = gaps.sizes / coarsest

@@ -48,6 +48,13 @@ def integer(name: str, value: object, low: int, high: int) -> int:
     return int(result)
 
 
+def flag(name: str, value: object) -> bool:
+    """A value as a bool, refused unless it is one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def choice(name: str, value: object, choices: Sequence[str]) -> str:
     """The choice that a value names, in any letter case. Any other value is refused."""
     for candidate in choices:

@@ -61,7 +61,9 @@ def find_wall_bonds(
 
     cut = np.flatnonzero(facet < 0)
     owner = np.searchsorted(first, cut, side="right") - 1
-    fading = fade(cloud, faces, cracks.front_points(cloud), operator.pieces[0], rim[owner], bond[cut], t[cut])
+    fading = fade(
+        cloud, faces, cracks.front_points(cloud.lattice), operator.pieces[0], rim[owner], bond[cut], t[cut]
+    )
     whole = fading.whole > 0
     owners = np.concatenate([np.repeat(outer, np.count_nonzero(changed, axis=1)), owner[whole]])
     order = np.argsort(owners, kind="stable")
@@ -75,17 +77,17 @@ def find_wall_bonds(
     on_edge = np.append(cloud.surface.joined, False)[facet]
     every, has_edge = BondList(first, bond, scale), np.diff(offsets(on_edge)[first]) > 0
     # Without an edge, the lists are not copied.
-    kept = np.flatnonzero(~on_edge) if has_edge.any() else slice(None)
-    ending, true_t = every.take(~on_edge) if has_edge.any() else every, t[kept]
+    off_edge = np.flatnonzero(~on_edge) if has_edge.any() else slice(None)
+    ending, true_t = every.take(~on_edge) if has_edge.any() else every, t[off_edge]
 
     def ends(chosen: Array) -> Array:
         sites = layout.sites(rim[np.searchsorted(ending.first, chosen, side="right") - 1])
         return sites + true_t[chosen, None] * layout.stencil.offsets[ending.bond[chosen]]
 
-    supports = HeldBonds(cloud, nodal, facet[kept], ends)
+    supports = HeldBonds(cloud, nodal, facet[off_edge], ends)
     # A support's value stays on the true wall. An end may move out, to carry a corner or to be less stiff.
     free = ~on_edge
-    free[kept] = supports.hold == 0
+    free[off_edge] = supports.hold == 0
     if softness.held:
         supports.true_t, held = true_t[supports.bonds], ~(free | on_edge)
         t[held] = np.maximum(t[held], softness.held)
@@ -93,7 +95,7 @@ def find_wall_bonds(
     least = np.repeat(np.where(askew, softness.askew, SHORTEST), np.diff(first))
     np.maximum(t, least, out=t, where=free | on_edge)
     rough = rim[counts[rim] < np.where(has_edge, _EDGE, askew * _CORNER) * size]
-    bonds = WallBonds(rim, pull, rough, ending, t[kept], supports.hold, supports.projectors, beside)
+    bonds = WallBonds(rim, pull, rough, ending, t[off_edge], supports.hold, supports.projectors, beside)
     return bonds, supports, *tie_to_edge(layout, rim, every.take(on_edge), t[on_edge], facet[on_edge])
 
 

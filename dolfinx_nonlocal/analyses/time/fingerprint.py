@@ -77,7 +77,10 @@ def take_fingerprint(cloud: Cloud, medium: Medium, cracks: CrackSet, cases: list
             *([float(number % 65521)] for number in exact),
             *_summary(body, x, 1.0),
         ],
-        "cracks": [crack.points.reshape(-1).tolist() for crack in cracks.stated],
+        "cracks": [
+            (crack.points if crack.triangles is None else crack.points[crack.triangles]).reshape(-1).tolist()
+            for crack in cracks.stated
+        ],
         "material": [row for modulus in medium.moduli for row in _summary(body, x, modulus)],
     }
     for name in sorted(model.limits.keys() - model.in_moduli):
