@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from dolfinx_nonlocal.cracks.fronts import Front
+from dolfinx_nonlocal.fracture.patches import Patch
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 
 #: In radians: a smaller turn of a polyline is no kink.
@@ -81,6 +82,7 @@ class FrontFrame(NamedTuple):
     front: Array  #: The front is X = f(Z), and these are the coefficients of f.
     surface: Array | None  #: Unless it is flat, the crack is Y = g(X, Z), and these are those of g.
     clear: float  #: In spacings: the widest ring that corners, bends and other parts of the front leave.
+    kink: float = math.inf  #: In spacings: how far the crack keeps to the shape ``surface``.
 
     def local(self, points: Array) -> Array:
         """X, Y and Z of lattice points."""
@@ -94,8 +96,8 @@ class FrontFrame(NamedTuple):
         return np.hypot(x, y), np.arctan2(y, x), z
 
 
-def frame_at(front: Front, place: float, horizon: float) -> FrontFrame:
-    """The frame so far along a front. The horizon is in spacings."""
+def frame_at(front: Front, place: float, horizon: float, patch: Patch | None = None) -> FrontFrame:
+    """The frame so far along a front. The horizon is in spacings. Without a patch, the crack is flat."""
     length, point = front.marks[-1], front.at(np.array([place]))[0]
 
     def apart(places: Array) -> Array:
@@ -107,11 +109,16 @@ def frame_at(front: Front, place: float, horizon: float) -> FrontFrame:
     places = place + np.linspace(-back, forth, 41)
     near, normal = (front.at(places) - point) / horizon, unit_vectors(front.normals_at(places).mean(axis=0))
     tangent, degree = near[-1] - near[0], 4 if back + forth > 1.5 * _SPAN * horizon else 2
+    patch = None if patch is None else patch.around(point, horizon)
+    normal, surface = normal if patch is None else patch.last_normal(), np.zeros((2, 2))
+    smooth, ahead, along = None if patch is None else patch.up_to_kink(normal), tangent, tangent
     for _ in range(3):
+        normal = unit_vectors(normal - surface[1, 0] * ahead - surface[0, 1] * along)
         ahead = unit_vectors(np.cross(tangent, normal))
         along = np.cross(ahead, normal)
         shape = np.linalg.lstsq(polynomial.polyvander(near @ along, degree), near @ ahead)[0]
-        tangent = -along - shape[1] * ahead
+        tangent, axes = -along - shape[1] * ahead, np.array([ahead, normal, along])
+        surface = surface if smooth is None else smooth.heights(axes, near)
     others = place + np.linspace(-1, 1, 2001) * length
     others = others if front.is_closed else others.clip(0, length)
     gaps = np.linalg.norm(front.at(others) - point, axis=1)
@@ -119,7 +126,8 @@ def frame_at(front: Front, place: float, horizon: float) -> FrontFrame:
     returning = gaps[gaps < 0.8 * np.abs(apart(others)) - 1].min(initial=np.inf)
     radius = horizon / max(2 * abs(shape[2]), 1e-300)
     clear = min(returning, np.abs(sharp).min(initial=np.inf), radius / _TIGHTEST)
-    axes = np.array([ahead, normal, along])
-    return FrontFrame(
-        point + horizon * shape[0] * ahead, axes, horizon, np.r_[0, 0, shape[2:]], None, float(clear)
-    )
+    point, outline = point + horizon * (shape[0] * ahead + surface[0, 0] * normal), np.r_[0, 0, shape[2:]]
+    if patch is None:
+        return FrontFrame(point, axes, horizon, outline, None, float(clear))
+    kink, surface[0, 0] = horizon * patch.first_kink(axes, surface, KINK), 0.0
+    return FrontFrame(point, axes, horizon, outline, surface, float(clear), kink)

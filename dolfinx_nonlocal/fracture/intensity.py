@@ -9,7 +9,7 @@ from numpy.polynomial import polynomial
 from dolfinx_nonlocal.conditions import Crack
 from dolfinx_nonlocal.cracks.crack_set import Tip
 from dolfinx_nonlocal.cracks.fronts import Front, closed_edge, find_fronts
-from dolfinx_nonlocal.cracks.shapes import Polygon, Polyline, nudged_off
+from dolfinx_nonlocal.cracks.shapes import Polyline, Surface, nudged_off
 from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.fracture.frames import (
     Disturbance,
@@ -23,6 +23,7 @@ from dolfinx_nonlocal.fracture.front_fit import front_factors
 from dolfinx_nonlocal.fracture.heated import fit_strain
 from dolfinx_nonlocal.fracture.least_squares import Fitted, mean_size, weighted_fit
 from dolfinx_nonlocal.fracture.mirrors import continued
+from dolfinx_nonlocal.fracture.patches import Patch
 from dolfinx_nonlocal.fracture.plane_fit import REACH, near_part, plane_factors
 from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable
 from dolfinx_nonlocal.fracture.rings import INNER, OUTER, Ring, Surroundings
@@ -46,6 +47,8 @@ _MISFIT_IN_K, _MISFIT_IN_STRAIN = 0.05, 0.02
 # What the fit leaves matters if it is this share of the displacement that K gives a horizon from the tip,
 # this share of the ring's whole deformation, and this share of the free expansion of a horizon.
 _LEFT_IN_K, _LEFT_IN_FIELD, _LEFT_IN_EXPANSION = 0.035, 0.03, 0.015
+# In horizons: how far off a crack its faces are looked at.
+_EYE = 0.8
 # In horizons: how far `clearance` looks.
 _FAR = 6
 
@@ -57,10 +60,10 @@ def stress_intensity(state: State, crack: Crack | int, at: Any) -> Array:
         found = at_tip(state, Tip(number, end := shape.find_end(at)))
         check_reliable(state, shape.points[[end]], [found])
         return found.factors
-    assert isinstance(shape, Polygon)
+    assert isinstance(shape, Surface)
     points, lattice = check_points(state.cloud.body, at), state.cloud.lattice
     fronts, edges = (
-        find_fronts(state.cloud, state.cracks, number),
+        find_fronts(lattice, state.cracks, number),
         [closed_edge(lattice, each) for each in shape.outlines],
     )
     places = []
@@ -130,11 +133,11 @@ def _deformation(x: Array, u: Array, weights: Array) -> float:
 
 def _ring_at_tip(state: State, tip: Tip, radius: float) -> tuple[Ring, Array]:
     """The ring around a tip, with its crack's own bends as obstacles, and that crack from the tip on."""
-    cloud, lattice = state.cloud, state.cloud.lattice
+    lattice = state.cloud.lattice
     line = nudged_off(lattice, lattice.to_lattice(state.cracks.from_tip(tip)))
     ahead = unit_vectors(line[0] - line[1])
     behind = unit_vectors(line[-1] - line[-2])
-    is_tip = state.cracks.has_material_ahead(cloud, tip.crack, line[[0, -1]], np.array([ahead, behind]))
+    is_tip = state.cracks.has_material_ahead(lattice, tip.crack, line[[0, -1]], np.array([ahead, behind]))
     if not is_tip[0]:
         raise _no_tip(state, tip.crack, state.cracks.from_tip(tip)[0])
     around = Surroundings(state, tip.crack, line[:1], radius, REACH * radius)
@@ -204,8 +207,9 @@ def on_fronts(state: State, crack: int, places: list[tuple[Front, float]]) -> li
     points = np.vstack([front.at(np.array([place])) for front, place in places])
     radius = (math.hypot(OUTER[3], _SLAB) + 0.5) * ratio
     around = Surroundings(state, crack, points, radius, radius)
+    patch = None if state.cracks.surface(crack).is_flat else Patch.near(around.own.corners, points, ratio)
     with together(comm):
-        own = [_at_front(state, around, *each) for each in places[comm.rank :: comm.size]]
+        own = [_at_front(state, around, patch, *each) for each in places[comm.rank :: comm.size]]
     shares = comm.allgather(own)
     return [shares[i % comm.size][i // comm.size] for i in range(len(places))]
 
@@ -222,25 +226,34 @@ def _fit_pressure(ring: Ring, frame: FrontFrame) -> tuple[Array, float]:
     return coefficients, float(left.std()) * math.sqrt(frame.unit)
 
 
-def _at_front(state: State, around: Surroundings, front: Front, place: float) -> Intensity:
+def _at_front(
+    state: State, around: Surroundings, patch: Patch | None, front: Front, place: float
+) -> Intensity:
     lattice, ratio = state.cloud.lattice, state.cloud.layout.stencil.ratio
     mirrors = around.mirrors(point := front.at(np.array([place]))[0])
     whole, start = continued(front, mirrors)
     if not whole.is_closed:
         least = min(_OFF_SURFACE * ratio, whole.marks[-1] / 2)
         place = float(np.clip(start + place, least, whole.marks[-1] - least))
-    frame = frame_at(whole._replace(points=nudged_off(lattice, whole.points)), place, ratio)
+    frame = frame_at(whole._replace(points=nudged_off(lattice, whole.points)), place, ratio, patch)
     ring = around.ring(frame.point, frame.axes[0], frame.axes[2], mirrors)
-    obstacles = [ring.obstacle, Obstacle(frame.clear, Disturbance.CORNER)]
+    obstacles = [
+        ring.obstacle,
+        Obstacle(frame.clear, Disturbance.CORNER),
+        Obstacle(frame.kink, Disturbance.KINK),
+    ]
     for mirror in mirrors:
-        goes_on = mirror.ends(front).any() and abs(mirror.normal @ frame.axes[1]) < 0.1
+        goes_on = (mirror.ends(front) & (np.abs(front.normals[[0, -1]] @ mirror.normal) < 0.1)).any()
         obstacles.append(
             Obstacle(np.inf if goes_on else front.nearest(mirror.points(point))[0], Disturbance.IMAGE)
         )
     r, angle, along = frame.polar(ring.particles.x)
     weights = _weights(ring, r * ratio, ratio) * np.sqrt(np.clip((_SLAB - np.abs(along)) * ratio + 0.5, 0, 1))
+    if patch is not None:  # The particles between the fitted shape and the true crack are on its other face.
+        eyes = frame.point + _EYE * ratio * (frame.axes[0] / 2 + np.outer(np.sign(angle), frame.axes[1]))
+        weights *= ~around.behind_crack(frame.point, eyes, ring.particles.x, mirrors)
     if np.count_nonzero(chosen := weights > 0) < _FEWEST[3]:
-        return Intensity(np.full(3, np.nan), min(obstacles), ring.moduli)
+        return Intensity(np.full(3, np.nan), min(obstacles), ring.moduli, frame.axes)
     particles, polar, weights = (
         ring.particles.take(chosen),
         (r[chosen], angle[chosen], along[chosen]),
@@ -254,4 +267,5 @@ def _at_front(state: State, around: Surroundings, front: Front, place: float) ->
     fitted = front_factors(frame, polar, u, weights, ring.moduli, pressure, source)
     if missed > _MISFIT_IN_K * np.linalg.norm(fitted.first):
         obstacles.append(Obstacle(INNER * ratio, Disturbance.PRESSURE))
-    return _judged(state, ring, min(obstacles), fitted, r, heated.misfit, _deformation(x, u, weights))
+    found = _judged(state, ring, min(obstacles), fitted, r, heated.misfit, _deformation(x, u, weights))
+    return found._replace(axes=frame.axes)

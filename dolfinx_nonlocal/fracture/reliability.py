@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfinx_nonlocal.discretisation.medium import Medium
+from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.errors import InputError, describe_point, warn
 from dolfinx_nonlocal.fracture.frames import Disturbance, Obstacle
 from dolfinx_nonlocal.fracture.rings import INNER, OUTER
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.models import UNBREAKABLE
 from dolfinx_nonlocal.operators.moduli import differ
-from dolfinx_nonlocal.particles.cloud import Cloud
+from dolfinx_nonlocal.particles.lattice import Lattice
 from dolfinx_nonlocal.particles.limits import rounded
 from dolfinx_nonlocal.particles.locating import find_cells
 from dolfinx_nonlocal.support.arrays import Array, grid, unit_vectors
@@ -19,6 +19,8 @@ from dolfinx_nonlocal.support.collective import total
 
 # In horizons. An obstacle nearer than this touches the front, and no horizon would clear it.
 _TOUCHING = 0.02
+# A fracture energy that rises by this factor within half a spacing ends a step there.
+_TOUGHER = 1.1
 # What only the ring's particles show, so that it may be nearer than they say.
 _INDIRECT = (Disturbance.THERMAL, Disturbance.PRESSURE, Disturbance.UNEXPLAINED)
 
@@ -29,17 +31,29 @@ class Intensity(NamedTuple):
     factors: Array  #: K_I, K_II and in 3D K_III; NaN if the ring is nearly empty.
     obstacle: Obstacle | None  #: The nearest thing in the ring that the fit does not allow for.
     moduli: tuple[float, ...]  #: The moduli at the point.
+    axes: Array | None = None  #: In 3D, the rows of `FrontFrame.axes`.
 
 
-def material_at(cloud: Cloud, medium: Medium, points: Array) -> Array:
+def material_at(lattice: Lattice, materials: Materials, points: Array) -> Array:
     """Rows of λ, μ and the fracture energy at some points, with zeros outside the body. Collective."""
-    taken, hosts, _ = find_cells(cloud.body, cloud.lattice.spacing, points)
-    rows = np.zeros((len(points), 3))
-    materials = medium.materials
-    energy = materials.at("fracture_energy", hosts) if medium.model.has("fracture_energy") else UNBREAKABLE
+    taken, hosts, _ = find_cells(lattice.body, lattice.spacing, points)
+    rows, has_energy = np.zeros((len(points), 3)), materials.model.has("fracture_energy")
+    energy = materials.at("fracture_energy", hosts) if has_energy else UNBREAKABLE
     for column, values in zip(rows.T, (*materials.moduli(hosts), energy), strict=True):
         column[taken] = values
-    return total(cloud.comm, rows)
+    return total(lattice.body.comm, rows)
+
+
+def find_changes(rows: Array) -> tuple[Array, Array]:
+    """For rows of `material_at` along some lines: flags for an interface, and for a rise of the toughness.
+
+    Each is for one step from a point to the next. A graded material changes little over one.
+    """
+    before, after = rows[..., :-1, :], rows[..., 1:, :]
+    differs = differ.py_func(before[..., :2], after[..., :2], np.abs(before[..., :1]) + before[..., 1:2])
+    is_solid = before[..., 1] > 0
+    tougher = is_solid & (after[..., 2] > _TOUGHER * before[..., 2])
+    return differs.any(axis=-1) & is_solid & (after[..., 1] > 0), tougher
 
 
 def _to_interface(state: State, point: Array, at_most: float) -> float:
@@ -47,7 +61,9 @@ def _to_interface(state: State, point: Array, at_most: float) -> float:
     cloud, dim = state.cloud, len(point)
     ways = unit_vectors(grid(-2, 2, dim)[:, :dim])
     radii = np.geomspace(_TOUCHING * cloud.horizon, at_most + cloud.lattice.spacing, 48)
-    rows = material_at(cloud, state.medium, (point + radii[:, None, None] * ways).reshape(-1, dim))
+    rows = material_at(
+        cloud.lattice, state.medium.materials, (point + radii[:, None, None] * ways).reshape(-1, dim)
+    )
     rows, here = rows[:, :2], rows[rows[:, 1].nonzero()[0][:1], :2]
     foreign = differ.py_func(here, rows, np.abs(here).sum()).any(axis=1) & (rows[:, 1] > 0)
     return float(np.r_[0, radii][foreign.argmax() // len(ways)]) if foreign.any() else at_most

@@ -30,8 +30,8 @@ _ROOM = 30
 _BESIDE = 0.5
 # In spacings: the particles so much further from a tip than the nearest one give the moduli there.
 _AROUND_TIP = 2
-# The cosine of the angle between a front and the normal of a surface that it may run into, and keep its K.
-_ACROSS = math.cos(math.radians(55.0))
+#: The cosine of the angle between a front and the normal of a surface that it may run into, and keep its K.
+ACROSS = math.cos(math.radians(55.0))
 
 
 class Particles(NamedTuple):
@@ -86,6 +86,9 @@ class Surroundings:
         points: The points, in lattice coordinates. They are the same on every rank.
         radius: In spacings, how far from a point any ring reaches.
         loaded: How far from a point the pressure on the faces is needed.
+
+    Attributes:
+        own: The crack's own walls near the points.
     """
 
     def __init__(self, state: State, crack: int, points: Array, radius: float, loaded: float) -> None:
@@ -121,6 +124,9 @@ class Surroundings:
         )
         self._walls, self._others = Walls(*walls), state.cracks.without(crack).walls(cloud.lattice)
 
+        whole = state.cracks.shapes[crack].walls(cloud.lattice)
+        self.own = whole.take(meet(whole.corners, box))
+
         far = boundary_in(
             cloud.body, cloud.lattice, box + np.array([[-1], [1]]) * _ROOM * layout.stencil.ratio, 0.5
         )
@@ -141,6 +147,14 @@ class Surroundings:
         chosen = self._walls_near(point) & ~np.isnan(self._moves)
         return find_mirrors(self._walls.take(chosen), self._moves[chosen])
 
+    def behind_crack(self, point: Array, eyes: Array, x: Array, mirrors: list[Mirror]) -> Array:
+        """Flags for the particles around a point that the crack itself hides, each from its own eye."""
+        walls = self.own.take(meet(self.own.corners, point + np.array([[-1], [1]]) * self._radius))
+        for mirror in mirrors:
+            images = Walls(mirror.points(walls.corners), mirror.vectors(walls.normals), walls.margins)
+            walls = concatenate([walls, images])
+        return hidden(eyes, x, walls, True)
+
     def ring(self, point: Array, ahead: Array, along: Array, mirrors: list[Mirror]) -> Ring:
         """The ring around a point, given the ways ahead and ``along`` the front, which is zero in 2D."""
         walls, near = self._walls, self._walls_near(point)
@@ -149,7 +163,7 @@ class Surroundings:
         obstacles = [
             Obstacle(float(distances_to(eyes, self._others.corners).min()), Disturbance.CRACK),
             Obstacle(
-                distance_to(point, boundary.corners[np.abs(boundary.normals @ along) < _ACROSS]),
+                distance_to(point, boundary.corners[np.abs(boundary.normals @ along) < ACROSS]),
                 Disturbance.BOUNDARY,
             ),
             Obstacle(distance_to(point, walls.corners[near & self._joined]), Disturbance.REGION_EDGE),
