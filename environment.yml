@@ -15,6 +15,7 @@ dependencies:
   - meshio
   - h5py
   - netcdf4
+  - rainflow
   - pip
   - pip:
       - .

@@ -35,6 +35,7 @@ requirements:
     - meshio >=5.3.5
     - h5py
     - netcdf4
+    - rainflow >=3
 
 test:
   source_files:
