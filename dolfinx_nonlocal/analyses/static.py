@@ -2,6 +2,7 @@
 
 import functools
 
+from dolfinx_nonlocal.boundary.resolved import LoadFactors
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.cracks.shapes import Shape
 from dolfinx_nonlocal.discretisation.discretiser import Discretisation
@@ -44,9 +45,9 @@ class CrackedBody:
         """The analysis of the same particles with other shapes of the cracks."""
         return CrackedBody(self._discretisation, cracks, self._settings, self._progress)
 
-    def start(self) -> Start:
-        """The present loads, and the solution without cracks."""
-        return find_start(*self._discretisation, True, self._progress)
+    def start(self, factors: LoadFactors | None = None) -> Start:
+        """The present loads, or some of them, and the solution without cracks."""
+        return find_start(*self._discretisation, True, self._progress, factors)
 
     def solve(self) -> State:
         """Solve with the present values of the data, and warn of what makes the result wrong."""
@@ -103,4 +104,5 @@ class CrackedBody:
 
     def warn_of_overlap(self, u: Array) -> bool:
         """Warn if a displacement takes the faces of a crack through each other, and say whether it does."""
-        return warn_of_overlap(self._cloud.comm, self._faces, self.system.null_space, u)
+        speck = self._cloud.lattice.spacing**2 * (self._cloud.body.dim == 3)
+        return warn_of_overlap(self._cloud.comm, self._faces, self.system.null_space, u, speck)

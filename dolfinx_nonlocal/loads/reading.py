@@ -67,10 +67,15 @@ class Start(NamedTuple):
 
 
 def find_start(
-    cloud: Cloud, medium: Medium, problem: LocalProblem, has_walls: bool, progress: Progress
+    cloud: Cloud,
+    medium: Medium,
+    problem: LocalProblem,
+    has_walls: bool,
+    progress: Progress,
+    factors: LoadFactors | None = None,
 ) -> Start:
-    """Solve the local problem for the present loads, and carry its solution onto the particles."""
-    (loads,) = read_loads(cloud, problem, [problem.all_loads], has_walls, progress)
+    """Solve the local problem for the present loads, or for some, and carry its solution to the particles."""
+    (loads,) = read_loads(cloud, problem, [factors or problem.all_loads], has_walls, progress)
     with progress.stage("transfer"):
         u_local = loads.local.field.at(cloud.points)
         if loads.local.is_given:

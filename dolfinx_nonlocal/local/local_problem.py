@@ -93,7 +93,9 @@ class LocalProblem:
         self._solver: LocalSolver | None = None
         if self.given is None:
             supports.values(self.all_loads)
-            self._solver = LocalSolver(forms, supports.fixed, options, supports.rollers, self._robin_springs)
+            self._solver = LocalSolver(
+                forms, supports.fixed, options, supports.rollers, self._robin_springs, not region.is_whole
+            )
         else:
             self._given_values()
         # In time, loads need not balance. So only a static solve may refuse them.
@@ -150,8 +152,35 @@ class LocalProblem:
         source = factors.source * self.assemble_source()
         if balanced and self._solver and not self._solver.is_balanced(sum(loads.values(), source)):
             self.is_refined = self.source.may_vary_in_cells
-            self._solver.check_balance(sum(loads.values(), source := self.assemble_source()))
+            self._solver.check_balance(sum(loads.values(), source := factors.source * self.assemble_source()))
         return source, loads
+
+    def split_loads(self, source: bool, temperature: bool) -> list[LoadFactors]:
+        """The factors of the varying loads, and of any constant ones. The flags say what else is constant."""
+        constant = {each: 1.0 for each in self.conditions if getattr(each.stated, "constant", False)}
+        if not (constant or source or temperature):
+            return [self.all_loads]
+        if self.given is not None:
+            raise InputError(
+                "grow cannot keep some loads constant with a local_solution, which is one field for all. "
+                "State the supports and loads in bcs."
+            )
+        cases = [
+            LoadFactors(
+                {each: 1.0 for each in self.conditions if each not in constant},
+                1.0 - source,
+                1.0 - temperature,
+            ),
+            LoadFactors(constant, float(source), float(temperature)),
+        ]
+        for factors in cases:
+            try:
+                self._assemble(factors, balanced=True)
+            except InputError as error:
+                raise InputError(
+                    f"The constant loads and the others must each balance alone. {error}"
+                ) from None
+        return cases
 
     def assemble_source(self) -> Array:
         """The nodal forces of the present source."""

@@ -12,7 +12,7 @@ from dolfinx_nonlocal.particles.lattice import Lattice
 from dolfinx_nonlocal.solvers.nullspace import NullSpace
 from dolfinx_nonlocal.solvers.system import System
 from dolfinx_nonlocal.support.arrays import Array
-from dolfinx_nonlocal.support.collective import largest, variation
+from dolfinx_nonlocal.support.collective import largest, total, variation
 from dolfinx_nonlocal.walls.points import CrackFaces
 
 # The lattice leaves this much of the loads on a balanced piece unbalanced.
@@ -42,9 +42,12 @@ def require_balance(system: System, lattice: Lattice, load: Array, u: Array) -> 
 
 
 def warn_of_overlap(
-    comm: MPI.Comm, cracks: dict[Shape, CrackFaces], space: NullSpace | None, u: Array
+    comm: MPI.Comm, cracks: dict[Shape, CrackFaces], space: NullSpace | None, u: Array, speck: float
 ) -> bool:
-    """Warn of each crack whose faces pass through each other, and say whether there is one. Collective."""
+    """Warn of each crack whose faces pass through each other, and say whether there is one. Collective.
+
+    An overlap on less than a ``speck`` of the faces is a fold in their triangles.
+    """
 
     def most(values: Array) -> float:
         return largest(comm, values.max(initial=0.0))
@@ -60,7 +63,8 @@ def warn_of_overlap(
         overlap = -(jump * faces.normals).sum(axis=1)
         strain = np.maximum(faces.front.strains(u), faces.back.strains(u))
         overlap[overlap <= _OVERLAP_IN_STRAIN * strain + 1e-7 * most(np.abs(u))] = 0
-        if most(overlap) > _OVERLAP * most(np.linalg.norm(jump, axis=1)):
+        is_deep = overlap > _OVERLAP * most(np.linalg.norm(jump, axis=1))
+        if total(comm, faces.weights @ is_deep) > speck:
             found, (size, place) = True, _worst(overlap, faces.points)
             warn(
                 f"The faces of {crack!r} overlap, by {size:.3g} at {place}. Contact is not modelled, "

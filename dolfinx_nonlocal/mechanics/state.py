@@ -26,11 +26,30 @@ class Ending(enum.StrEnum):
     """Why a run of growth has ended."""
 
     LENGTH = "length"
+    CYCLES = "cycles"
     DROP = "drop"
     CRITICAL = "critical"
     SEPARATED = "separated"
     ARRESTED = "arrested"
     BLOCKED = "blocked"
+
+
+class FrontLine(NamedTuple):
+    """A front of a 3D crack. A closed one ends at its start."""
+
+    crack: int
+    points: Array
+    k: Array  #: One K for all modes, at each point.
+
+
+class Stage(NamedTuple):
+    """What only a state of slow growth has. The figures are the largest of any tip or point of a front."""
+
+    k_max: float
+    k_range: float
+    rate: float  #: The mean da/dN.
+    size: float  #: The length of all 2D cracks, or the size of the largest 3D one.
+    fronts: tuple[tuple[FrontLine, ...], ...] = ()  #: In 3D, those of each state of the run up to this one.
 
 
 class Checkpoint(NamedTuple):
@@ -71,6 +90,7 @@ class State:
         load_factor: The factor on the stated loads and values.
         cycles: The load cycles so far.
         ended: On the last state of growth, why that ended.
+        stage: The state's place in slow growth, if it has one.
         moment: The state's place in time, if it has one.
     """
 
@@ -92,6 +112,7 @@ class State:
     load_factor: float = 1.0
     cycles: float = 0.0
     ended: Ending | None = None
+    stage: Stage | None = None
     moment: Moment | None = None
 
     @functools.cached_property

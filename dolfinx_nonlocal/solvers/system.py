@@ -1,5 +1,6 @@
 """The linear system for a correction, and its KSP."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -255,6 +256,16 @@ class System:
         assert self._shift is not None
         self._diagonal += (shift - self._shift)[:, None]
         self._shift[:] = shift
+
+    @contextlib.contextmanager
+    def within(self, settings: Settings) -> Iterator[None]:
+        """Within the block, solve to the tolerance of some settings, unless the user has given one."""
+        before = self.ksp.getTolerances()[0]
+        self.ksp.setTolerances(before if "ksp_rtol" in settings.options else settings.tolerance)
+        try:
+            yield
+        finally:
+            self.ksp.setTolerances(before)
 
     def round_off(self, field: Array) -> Array:
         """For each particle, a generous bound on the round-off in ``A field``."""
