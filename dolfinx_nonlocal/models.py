@@ -1,9 +1,10 @@
 """The nonlocal models: their constants, their local limit and their operator."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import ufl
@@ -50,7 +51,7 @@ class Model(ABC):
     inertia: ClassVar[str]
 
     def __init__(self, horizon: float, kernel: Kernel | None, quadrature: str | None = None) -> None:
-        self.horizon = checks.number("horizon", horizon, 0)
+        self.horizon: Any = checks.number("horizon", horizon, 0)
         if kernel is not None and not callable(kernel):
             raise InputError(f"kernel must be a function of |ξ|/δ, not {kernel!r}.")
         self.kernel = kernel
@@ -74,6 +75,17 @@ class Model(ABC):
                 for group, number in value.items()
             }
         return checks.number(name, value, *self.limits[name])
+
+    @property
+    def follows_cracks(self) -> bool:
+        """Whether the horizon is ``"auto"``."""
+        return isinstance(self.horizon, str)
+
+    def with_horizon(self, horizon: float) -> Self:
+        """The same model with another horizon."""
+        model = copy.copy(self)
+        model.horizon = horizon
+        return model
 
     def has(self, name: str) -> bool:
         """Whether the model takes the named material constant, and was given it."""
@@ -206,7 +218,8 @@ class LPS(Model):
     """The linear peridynamic solid in 2D or 3D, whose local limit is ``-div σ(u) = s``.
 
     Args:
-        horizon: The range δ of a bond. The layer is 2δ thick.
+        horizon: The range δ of a bond. The layer is 2δ thick. With ``"auto"`` it follows the cracks, and is
+            a resolution, not a property of the material.
         E: Young's modulus: a number, a dict from cell group to number, a callable of ``x``, or UFL.
         nu: Poisson's ratio, above -1 and below 0.5, in the same forms.
         plane: ``"strain"`` or ``"stress"``, in 2D.
@@ -236,7 +249,7 @@ class LPS(Model):
 
     def __init__(
         self,
-        horizon: float,
+        horizon: float | str,
         *,
         E: Material,
         nu: Material,
@@ -247,7 +260,11 @@ class LPS(Model):
         density: Material | None = None,
         quadrature: str | None = None,
     ) -> None:
-        super().__init__(horizon, kernel, quadrature)
+        super().__init__(1.0 if isinstance(horizon, str) else horizon, kernel, quadrature)
+        if isinstance(horizon, str):
+            if horizon.strip().lower() != "auto":
+                raise InputError(f'horizon must be a number, or "auto", not {horizon!r}.')
+            self.horizon = "auto"
         self.E = self._material("E", E)
         self.nu = self._material("nu", nu)
         self.plane = checks.choice("plane", plane, ("strain", "stress"))

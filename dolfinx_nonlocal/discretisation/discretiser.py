@@ -1,5 +1,6 @@
 """Building the region, the finite elements and the particles of a problem, for any shapes of its cracks."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from dolfinx_nonlocal.body.region import Region
 from dolfinx_nonlocal.body.values import Field, describe_value
 from dolfinx_nonlocal.boundary.resolved import ResolvedCondition, resolve
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
+from dolfinx_nonlocal.cracks.fronts import require_fronts
 from dolfinx_nonlocal.cracks.ligaments import warn_of_ligaments
 from dolfinx_nonlocal.discretisation.medium import Medium
 from dolfinx_nonlocal.discretisation.thin_materials import warn_of_empty_groups
@@ -58,11 +60,19 @@ class Discretiser:
     local_options: Options
     assembled: bool
     max_particles: float | None
+    constant_source: bool
+    constant_temperature: bool
 
     @property
     def follows_cracks(self) -> bool:
         """Whether the region is chosen anew as the cracks grow."""
         return is_automatic(self.region)
+
+    def with_horizon(self, horizon: float) -> "Discretiser":
+        """The discretiser with another horizon, and as many spacings to it."""
+        return dataclasses.replace(
+            self, model=self.model.with_horizon(horizon), spacing=horizon / self.stencil.ratio
+        )
 
     def start(self, cracks: CrackSet, progress: Progress) -> tuple[Discretisation, CrackSet]:
         """Discretise for the stated cracks, and warn of what is not resolved. Finds the idle cracks."""
@@ -78,6 +88,7 @@ class Discretiser:
             )
         cloud, _, local = discretisation = self.discretise(cracks, progress)
         with progress.stage("particles", shown=False):
+            require_fronts(cloud.lattice, cracks)
             cracks = cracks.placed_in(cloud)
             cloud.warn_if_thin(bool(cracks.cutting) or (self.model.has("density") and self.region is None))
             warn_of_ligaments(cloud, cracks.cutting)
