@@ -4,6 +4,7 @@ from dolfinx_nonlocal import _requirements  # noqa: F401  (first: it imports MPI
 from dolfinx_nonlocal.body.where import Point
 from dolfinx_nonlocal.conditions import Crack, Dirichlet, Force, Neumann, Pressure, Robin, VolumeConstraint
 from dolfinx_nonlocal.errors import AccuracyWarning, ConvergenceError, InputError
+from dolfinx_nonlocal.fatigue_laws import Nasgro, Paris, RateTable, Walker
 from dolfinx_nonlocal.io.meshes.mesh_files import read_mesh
 from dolfinx_nonlocal.models import LPS, Poisson
 from dolfinx_nonlocal.problem import NonlocalProblem
@@ -20,14 +21,18 @@ __all__ = [
     "Dirichlet",
     "Force",
     "InputError",
+    "Nasgro",
     "Neumann",
     "NonlocalProblem",
+    "Paris",
     "Point",
     "Poisson",
     "Pressure",
+    "RateTable",
     "Robin",
     "Series",
     "Solution",
     "VolumeConstraint",
+    "Walker",
     "read_mesh",
 ]

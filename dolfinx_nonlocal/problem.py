@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import dolfinx
@@ -16,7 +16,7 @@ from petsc4py import PETSc
 from dolfinx_nonlocal.amplitudes import AmplitudeLike, check_amplitude
 from dolfinx_nonlocal.analyses.conversion import Conversion
 from dolfinx_nonlocal.analyses.fatigue import Fatigue
-from dolfinx_nonlocal.analyses.growth import check_growth
+from dolfinx_nonlocal.analyses.growth_options import check_growth
 from dolfinx_nonlocal.analyses.release_rate import release_rate
 from dolfinx_nonlocal.analyses.rising_load import RisingLoad
 from dolfinx_nonlocal.analyses.static import CrackedBody
@@ -24,11 +24,13 @@ from dolfinx_nonlocal.analyses.time.dynamics import Dynamics
 from dolfinx_nonlocal.analyses.time.heat import HeatConduction
 from dolfinx_nonlocal.analyses.time.options import StoredRun, check_time_options
 from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.body.values import Field, describe_value
 from dolfinx_nonlocal.conditions import Condition, Crack
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.discretisation.discretiser import Discretisation, Discretiser
 from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.fracture.horizons import first_horizon
 from dolfinx_nonlocal.io.checkpoints import open_checkpoint
 from dolfinx_nonlocal.models import Model
 from dolfinx_nonlocal.particles.limits import DEFAULT_RATIO
@@ -69,7 +71,10 @@ class NonlocalProblem:
         temperature: The rise above the stress-free one: any value, or a Poisson `Solution`.
         source_amplitude: A factor on the source, as the conditions' ``amplitude``.
         region: The cells that get particles, while finite elements carry the rest: a cell group, a marker,
-            ``(meshtags, value)``, a list of these, or ``"auto"`` for those around the cracks.
+            ``(meshtags, value)``, a list of these, or ``"auto"`` for those around the cracks. That is the
+            default if the horizon is ``"auto"``.
+        constant_source: Whether `grow` leaves the source as it is.
+        constant_temperature: Whether `grow` leaves the temperature as it is.
 
     Raises:
         InputError: If the problem cannot be solved as stated.
@@ -96,17 +101,30 @@ class NonlocalProblem:
         temperature: Any = None,
         source_amplitude: AmplitudeLike = None,
         region: Any = None,
+        constant_source: bool = False,
+        constant_temperature: bool = False,
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"model must be Poisson(...) or LPS(...), not {model!r}.")
-        spacing = model.horizon / DEFAULT_RATIO if spacing is None else checks.number("spacing", spacing, 0)
+        if spacing is not None and model.follows_cracks:
+            raise InputError('LPS("auto") takes no spacing, which follows the horizon. Leave it out.')
+        spacing = None if spacing is None else checks.number("spacing", spacing, 0)
         max_particles = None if max_particles is None else checks.number("max_particles", max_particles, 0)
         degree = None if degree is None else checks.integer("degree", degree, 1, 8)
         self._options = Options(petsc_options_prefix, petsc_options)
         local_options = Options(f"{petsc_options_prefix}local_", local_petsc_options)
         body = Body(mesh)
-        shape, stencil = model.value_shape(body.dim), model.stencil(body.dim, spacing)
+        shape, self._model = model.value_shape(body.dim), model
         origin, stated_cracks = _check_origin(origin, body.dim), CrackSet.of(cracks, body.dim)
+        if model.follows_cracks:
+            if not stated_cracks:
+                raise InputError(
+                    'LPS("auto") takes its horizon from a crack. Pass one in cracks, or give a number.'
+                )
+            model = model.with_horizon(first_horizon(Materials(body, model), stated_cracks))
+            region = "auto" if region is None else region
+        spacing = spacing or model.horizon / DEFAULT_RATIO
+        stencil = model.stencil(body.dim, spacing)
         self._source_amplitude = check_amplitude("source_amplitude", source_amplitude)
         if isinstance(bcs, str) or not isinstance(bcs, Iterable):
             bcs = [] if bcs is None else [bcs]
@@ -132,9 +150,12 @@ class NonlocalProblem:
             local_options=local_options,
             assembled=assembled,
             max_particles=max_particles,
+            constant_source=checks.flag("constant_source", constant_source) and source is not None,
+            constant_temperature=checks.flag("constant_temperature", constant_temperature)
+            and temperature is not None,
         )
         self._discretisation, self._cracks = self._discretiser.start(stated_cracks, self._progress)
-        self._model, self._cloud = model, self._discretisation.cloud
+        self._cloud = self._discretisation.cloud
         only_in_time = not (shape or self._cracks or self._cloud.has_interior)  # Heat in a thin plate.
         if not model.has("density") and not only_in_time:
             _ = self._analysis
@@ -168,24 +189,36 @@ class NonlocalProblem:
         length: float | None = None,
         step: float | None = None,
         paris: tuple[float, float] | None = None,
+        fatigue: Callable[[Array, Array], Array] | None = None,
+        spectrum: npt.ArrayLike | None = None,
+        cycles: float | None = None,
         drop: float | None = None,
     ) -> Iterator[Solution]:
-        """Let the cracks of a 2D solid grow slowly, and give a `Solution` for each of their shapes.
+        """Let the cracks of a solid grow slowly, and give a `Solution` for each of their shapes.
 
-        The first has the cracks as given. All loads, prescribed values and temperatures scale
-        together, by the ``load_factor`` at which the most critical tip moves.
+        The first has the cracks as given. The loads, prescribed values and temperatures that are not
+        constant scale together: by the ``load_factor`` at which the most critical point moves, or in fatigue
+        by the spectrum.
 
         Args:
-            length: Stop once so much has been added. By default, go on until no open tip is left.
-            step: How far a tip goes at a time. The default is the horizon.
-            paris: ``(C, m)``, for fatigue by ``da/dN = C K^m``. The stated loads are then the range.
+            length: Stop once so much has been added: in 2D by all tips together, and in 3D by the fastest
+                point. By default, go on until nothing can move.
+            step: How far the fastest point goes from one state to the next. The default is the horizon in
+                2D, and 0.3 of the smallest crack's size in 3D.
+            paris: ``(C, m)``, for ``fatigue=Paris(C, m)``.
+            fatigue: A law, or any function of the arrays ``(K_max, K_min)`` that gives da/dN.
+            spectrum: In fatigue, factors on the loads that repeat for ever. The default is ``[0, 1]``.
+            cycles: In fatigue, stop after so many.
             drop: Stop once the load factor has fallen by this share of its largest value.
 
         Raises:
             InputError: If the problem cannot grow. That is at the call, and not at the first state.
         """
-        options = check_growth(self._model, self._cloud.body.dim, self._cracks, length, step, paris, drop)
-        kind = RisingLoad if paris is None else Fatigue
+        given = {"paris": paris, "fatigue": fatigue, "spectrum": spectrum, "cycles": cycles, "drop": drop}
+        options = check_growth(
+            self._model, self._cloud.body.dim, self._cracks, length=length, step=step, **given
+        )
+        kind = RisingLoad if options.cycling is None else Fatigue
         run = kind(
             self._discretiser, self._discretisation, self._with_walls, self._settings, options, self._progress
         )
@@ -219,6 +252,11 @@ class NonlocalProblem:
             ConvergenceError: If the run blows up.
         """
         cloud, medium, local = self._discretisation
+        if self._model.follows_cracks:
+            raise InputError(
+                'evolve cannot use the horizon "auto": in time it is a property of the material, and sets '
+                "its strength. Give a number."
+            )
         if self._discretiser.region is not None:
             raise InputError(
                 "evolve cannot use a region: the finite elements outside it are static, so waves would be "

@@ -18,21 +18,25 @@ SIGNATURES = {
     "read_mesh": "path comm= * size= order= parameters= scale= join= tags=",
     "Poisson": "horizon * conductivity= kernel= capacity= quadrature=",
     "LPS": "horizon * E nu plane= kernel= fracture_energy= expansion= density= quadrature=",
-    "Dirichlet": "where value= * component= strategy= amplitude=",
-    "Neumann": "where value= * strategy= amplitude=",
-    "Pressure": "where value * strategy= amplitude=",
+    "Dirichlet": "where value= * component= strategy= amplitude= constant=",
+    "Neumann": "where value= * strategy= amplitude= constant=",
+    "Pressure": "where value * strategy= amplitude= constant=",
     "VolumeConstraint": "where value",
-    "Robin": "where coefficient value= * amplitude=",
-    "Force": "where value * amplitude=",
+    "Robin": "where coefficient value= * amplitude= constant=",
+    "Force": "where value * amplitude= constant=",
     "Point": "coordinates",
-    "Crack": "points",
+    "Crack": "points triangles=",
+    "Paris": "C m * threshold=",
+    "Walker": "C m gamma * threshold=",
+    "Nasgro": "C m * p= q= threshold= toughness= alpha= flow_ratio=",
+    "RateTable": "ranges rates",
     "Crack.ellipse": "centre a c",
     "NonlocalProblem": "mesh model bcs= * source= spacing= origin= degree= local_solution= cracks= "
     "assembled= "
     "petsc_options= local_petsc_options= petsc_options_prefix= progress= max_particles= temperature= "
-    "source_amplitude= region=",
+    "source_amplitude= region= constant_source= constant_temperature=",
     "NonlocalProblem.solve": "self",
-    "NonlocalProblem.grow": "self * length= step= paris= drop=",
+    "NonlocalProblem.grow": "self * length= step= paris= fatigue= spectrum= cycles= drop=",
     "NonlocalProblem.evolve": "self times * initial= velocity= dt= damping= resume=",
     "Series": "path field= * scale= limits= append=",
     "Series.write": "self solution",
@@ -97,9 +101,9 @@ def test_signature(name):
 
 #: From the bottom to the top, as in the diagram of docs/architecture.md. Each imports only from earlier ones.
 ORDER = """
-errors support _requirements progress amplitudes lattice operators solvers models body conditions boundary
-particles local cracks regions walls recovery discretisation loads mechanics fracture io results analyses
-problem __init__ cli __main__
+errors support _requirements progress amplitudes lattice operators solvers models fatigue_laws body conditions
+boundary particles local cracks regions walls recovery discretisation loads mechanics fracture io results
+analyses problem __init__ cli __main__
 """.split()  # noqa: SIM905
 
 

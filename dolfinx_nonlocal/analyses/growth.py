@@ -1,83 +1,39 @@
-"""Slow growth in 2D: solve, find K at each tip, and lengthen the cracks. docs/method.md has the rules."""
+"""Slow growth: solve, find K at each tip or front, and advance the cracks. docs/method.md has the rules."""
 
+import contextlib
+import dataclasses
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
+from dolfinx_nonlocal.analyses.growth_options import GrowthOptions
 from dolfinx_nonlocal.analyses.static import CrackedBody
+from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.discretisation.discretiser import Discretisation, Discretiser
-from dolfinx_nonlocal.errors import InputError, warn
-from dolfinx_nonlocal.fracture.advance import SHORTEST_STEP, Advance, Move
-from dolfinx_nonlocal.fracture.headings import Headings
-from dolfinx_nonlocal.fracture.tips import OpenTip, TipTracker
+from dolfinx_nonlocal.errors import warn
+from dolfinx_nonlocal.fracture.driving import Rising
+from dolfinx_nonlocal.fracture.front_growth import Fronts
+from dolfinx_nonlocal.fracture.horizons import next_horizon
+from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, Propagator, Step, Survey, states_of
+from dolfinx_nonlocal.fracture.tips import Tips
 from dolfinx_nonlocal.mechanics.crack_checks import warn_of_unnamed_loads
-from dolfinx_nonlocal.mechanics.state import Ending, State
-from dolfinx_nonlocal.models import Model
+from dolfinx_nonlocal.mechanics.state import Ending, FrontLine, Stage, State
+from dolfinx_nonlocal.mechanics.superposition import Superposition
 from dolfinx_nonlocal.progress import Progress
 from dolfinx_nonlocal.regions.automatic import has_outgrown
 from dolfinx_nonlocal.regions.checks import require_inside, warn_of_coarse_cells
 from dolfinx_nonlocal.solvers.system import Settings
-from dolfinx_nonlocal.support import checks
 
 # Each step starts from the last one, so this gives K to about six digits.
 _TOLERANCE = 1e-5
 # The most further solves that go into the heading of a step.
 _HEADINGS = 4
-# In steps: the further margin of a region that has followed the tips.
-_AHEAD = 2
-
-
-class GrowthOptions(NamedTuple):
-    """The checked arguments of `NonlocalProblem.grow`."""
-
-    length: float
-    step: float
-    paris: tuple[float, float] | None
-    drop: float | None
-
-
-def check_growth(
-    model: Model, dim: int, cracks: CrackSet, length: Any, step: Any, paris: Any, drop: Any
-) -> GrowthOptions:
-    """The checked arguments of `grow`. Refuses a problem whose cracks cannot grow."""
-    if "fracture_energy" not in model.limits:
-        raise InputError(
-            "grow needs an elastic model, LPS. A crack in a Poisson problem has no load to move it."
-        )
-    if dim != 2:
-        raise InputError(
-            f"grow is for 2D, and the mesh is {dim}D. In 3D, stress_intensity gives K along a front."
-        )
-    if not cracks:
-        raise InputError(
-            "grow needs a crack to start from. Pass one in cracks. An edge crack, or half of an inner one, "
-            "should be at least six horizons long."
-        )
-    if paris is not None:
-        if checks.finite_array("paris", paris).shape != (2,):
-            raise InputError(f"paris must be (C, m), for da/dN = C K^m, not {paris!r}.")
-        paris = checks.number("C in paris", paris[0], 0), checks.number("m in paris", paris[1], 0, 100)
-    elif not model.has("fracture_energy"):
-        raise InputError(
-            "grow needs the model's fracture_energy, G_c, to find the load at which a tip moves."
-        )
-    if drop is not None and paris is not None:
-        raise InputError("drop is for a rising load. In fatigue the load factor stays 1, so leave it out.")
-    drop = None if drop is None else checks.number("drop", drop, 0, 1)
-    step = model.horizon if step is None else checks.number("step", step, 0)
-    if step < SHORTEST_STEP * model.horizon * (1 - 1e-9):
-        raise InputError(
-            f"The step {step:g} is too short for the horizon {model.horizon:g}: it must be at least "
-            f"{SHORTEST_STEP * model.horizon:g}. "
-            f"For finer steps, use a horizon of {step / SHORTEST_STEP:g} or less."
-        )
-    return GrowthOptions(
-        math.inf if length is None else checks.number("length", length, 0), step, paris, drop
-    )
+# In steps, by dimension: the further margin of a region that has followed the cracks. In 3D a wider region
+# would cost more than a new one.
+_AHEAD = {2: 2, 3: 0}
 
 
 class Growth(ABC):
@@ -98,84 +54,146 @@ class Growth(ABC):
         self._discretiser, self._discretisation, self._options = discretiser, discretisation, options
         self._analysis, self._settings = analysis, settings._replace(monitor=None, tolerance=_TOLERANCE)
         self._progress, self._quiet = progress, Progress(discretisation.cloud.comm, False)
-        self._tracker = TipTracker()
-        self._advance = Advance(self._tracker, None if options.paris is None else options.paris[1])
-        self._added, self._has_parted = 0.0, False
+        self._dim = dim = discretiser.body.dim
+        self._propagator: Propagator[Any, Any] = (Tips if dim == 2 else Fronts)(options.cycling or Rising())
+        self._added, self._to_go, self._has_parted = 0.0, 0.0, False
         self._pieces = analysis.equilibrium.pieces
         self._is_coarse = self._overlaps = self._has_unnamed = False
+        self._split_loads()
 
     @abstractmethod
-    def _run(self, state: State, tips: list[OpenTip]) -> Iterator[State]:
-        """The states of the run, from the one with the stated cracks and loads, and its open tips."""
+    def _run(self, survey: Survey) -> Iterator[State]:
+        """The states of the run, from the survey of the stated cracks."""
 
     def states(self) -> Iterator[tuple[State, dict[str, float]]]:
         """Each state, and the time that it took."""
-        self._start = self._analysis.start()
-        for number, state in enumerate(self._run(*self._inspect(self._analysis.solve_from(self._start)))):
+        if (most := self._options.longest_horizon) and most < self._discretiser.model.horizon:
+            self._discretiser, cracks = self._discretiser.with_horizon(most), self._analysis.cracks
+            self._rebuild(cracks, self._discretiser.discretise(cracks, self._progress))
+        else:
+            self._find_starts()
+        fronts: tuple[tuple[FrontLine, ...], ...] = ()
+        # In 2D the first solve is cheap, and stays as exact as that of `solve`.
+        with self._analysis.system.within(self._settings) if self._dim == 3 else contextlib.nullcontext():
+            run = self._run(self._accept(self._solve(None)))
+        for number, state in enumerate(run):
+            assert state.stage is not None
+            fronts += state.stage.fronts
             load = (
                 f"{state.cycles:.5g} cycles"
-                if self._options.paris
+                if self._options.cycling
                 else f"load factor {state.load_factor:.5g}"
             )
-            length = sum(crack.length for crack in state.cracks.present)
-            self._progress.say(f"step {number:4d}, crack length {length:.5g}, {load}")
+            size = f"crack {'length' if self._dim == 2 else 'size'} {state.stage.size:.5g}"
+            self._progress.say(f"step {number:4d}, {size}, horizon {state.cloud.horizon:.3g}, {load}")
+            state = dataclasses.replace(state, stage=state.stage._replace(fronts=fronts))
             yield state, (self._quiet if number else self._progress).take_timings()
 
-    def _inspect(self, state: State) -> tuple[State, list[OpenTip]]:
-        """A state and its open tips. Warns, once in a run, of each thing that makes it wrong."""
+    def _state(self, survey: Survey, factor: float, **changes: Any) -> State:
+        """The state of a survey at a factor on the varying loads."""
+        drive, is_fatigue = survey.drive, self._options.cycling is not None
+        k_max, k_range = (float(each.max(initial=0.0)) for each in (drive.k_max, drive.k_range))
+        stage = Stage(
+            k_max * (is_fatigue or survey.is_open), k_range, float(drive.rate), survey.size, (survey.lines(),)
+        )
+        return dataclasses.replace(survey.solved.at(factor), stage=stage, **changes)
+
+    def _accept(self, survey: Survey) -> Survey:
+        """Take a shape as one of the run. Warns, once in a run, of each thing that makes it wrong."""
+        state = survey.solved.at(survey.drive.level)
         self._overlaps = self._overlaps or self._analysis.warn_of_overlap(state.u)
         self._has_unnamed = self._has_unnamed or warn_of_unnamed_loads(state.u, state.loads)
-        if not (tips := self._tracker.find_open(state)) and not state.cracks.has_grown:
-            warn("No crack has an open tip that can move under these loads, so nothing grows.")
-        return state, tips
+        self._propagator.accept(survey)
+        is_below_threshold = self._options.cycling is not None and survey.drive.k_max.max(initial=0.0) > 0
+        if not (survey.is_open or state.cracks.has_grown or is_below_threshold):
+            what = "tip" if self._dim == 2 else "front"
+            warn(f"No crack has an open {what} that can move under these loads, so nothing grows.")
+        return survey
 
-    def _plan(self, state: State, tips: list[OpenTip], step: float) -> list[Move] | Ending:
-        """The next moves of the tips, or why there are none."""
-        length = self._options.length
-        if not tips and self._has_parted:
+    @property
+    def _is_due(self) -> bool:
+        """Whether the cracks have gone a whole step since the last state that was given."""
+        return not self._to_go
+
+    def _plan(self, survey: Survey, longest: float = math.inf, seeks_peak: bool = False) -> Step | Ending:
+        """The next advance, or why there is none. A step over the ``longest`` is made in equal parts."""
+        options, horizon = self._options, survey.solved.varying.cloud.horizon
+        if not survey.is_open and self._has_parted:
             return Ending.SEPARATED
-        if tips and self._added >= length * (1 - 1e-9):
+        if survey.is_open and self._added >= options.length * (1 - 1e-9):
             return Ending.LENGTH
-        moves = self._advance.targets(state, tips, step, length - self._added)
-        return moves or (Ending.BLOCKED if self._tracker.has_stopped else Ending.ARRESTED)
+        default, most = self._propagator.natural_step(survey)
+        # A horizon that follows the cracks must see what they come near.
+        most = default if options.longest_horizon and self._dim == 2 else most
+        self._to_go = self._to_go or options.step or default
+        part = self._to_go / max(math.ceil(self._to_go / min(max(longest, horizon), most) * (1 - 1e-9)), 1)
+        if (step := self._propagator.plan(survey, part, options.length - self._added, seeks_peak)) is None:
+            return Ending.BLOCKED if self._propagator.is_blocked else Ending.ARRESTED
+        self._to_go -= step.length
+        if self._to_go < SHORTEST_STEP[self._dim] * horizon * (1 - 1e-9) or step.length < part * (1 - 1e-9):
+            self._to_go = 0.0
+        return step
 
-    def _take(self, state: State, moves: list[Move], step: float) -> tuple[State, list[OpenTip], list[Move]]:
-        """The state after some moves, its open tips, and the moves as they were made.
-
-        Where there is compression along a crack, a step along the largest hoop stress overshoots, and the
-        path would zigzag. So a step is turned until its tip would go straight on.
-        """
-        following, headings = self._solve_after(state, moves, step), Headings(state, moves)
+    def _take(self, survey: Survey, step: Step) -> tuple[Survey, Step]:
+        """The survey after a step, and the step as it was made once its heading was settled."""
+        reached = self._solve_after(survey, step)
         for _ in range(_HEADINGS):
-            if (turned := headings.correct(following)) is None:
+            if (turned := self._propagator.corrected(step, reached)) is None:
                 break
-            moves, following = turned, self._solve_after(state, turned, step, following)
-        self._added += sum(move.length for move in moves)
+            step, reached = turned, self._solve_after(reached, turned)
+        self._added += step.added
         pieces, self._pieces = self._pieces, self._analysis.equilibrium.pieces
         self._has_parted = self._pieces > pieces
-        return *self._inspect(following), moves
+        return self._accept(reached), step
 
-    def _solve_after(self, state: State, moves: list[Move], step: float, guess: State | None = None) -> State:
-        """The state after some moves. If the tips need a new region, it has room for further such steps.
+    def _solve_after(self, guess: Survey, step: Step) -> Survey:
+        """The survey after a step. If the cracks need a new region, it has room for further such steps.
 
         Raises:
-            FallsApart: If the moves cut a loaded piece free.
+            FallsApart: If the step cuts a loaded piece free.
         """
-        cracks = state.cracks.advanced({move.start.tip: move.target for move in moves})
-        cloud, _, local = self._discretisation
+        cracks, discretisation = step.cracks, self._discretisation
+        (cloud, _, local), horizon = discretisation, discretisation.cloud.horizon
         del self._analysis  # Its memory is free before the next one takes any.
-        if not self._discretiser.follows_cracks:
-            require_inside(cloud.region, cracks.cutting, cloud.horizon)
+        if most := self._options.longest_horizon:
+            horizon = next_horizon(self._materials, cracks, horizon, most)
+            self._discretiser = self._discretiser.with_horizon(horizon)
+        follows = self._discretiser.follows_cracks
+        if horizon != cloud.horizon or (follows and has_outgrown(cloud, cracks.cutting, step.targets)):
+            discretisation = self._discretiser.discretise(
+                cracks, self._quiet, _AHEAD[self._dim] * step.length
+            )
+        if not follows:
+            cloud, _, local = discretisation
+            require_inside(cloud.region, cracks.cutting, horizon)
             self._is_coarse = self._is_coarse or warn_of_coarse_cells(
                 cloud, cracks.cutting, local.forms.degree
             )
-        elif has_outgrown(cloud, cracks.cutting, np.array([move.target for move in moves])):
-            self._discretisation = self._discretiser.discretise(cracks, self._quiet, _AHEAD * step)
+        self._rebuild(cracks, discretisation)
+        return self._solve(guess.solved if guess.solved.varying.cloud is discretisation.cloud else None)
+
+    @functools.cached_property
+    def _materials(self) -> Materials:
+        """The materials on the user's own mesh."""
+        return Materials(self._discretiser.body, self._discretiser.model)
+
+    def _rebuild(self, cracks: CrackSet, discretisation: Discretisation) -> None:
+        is_new, self._discretisation = discretisation is not self._discretisation, discretisation
         with self._quiet.stage("setup"):
-            self._analysis = CrackedBody(self._discretisation, cracks, self._settings, self._quiet)
-        if self._discretisation.cloud is not cloud:
-            self._start = self._analysis.start()
-        guess = guess or state
-        return self._analysis.solve_from(
-            self._start, guess if self._discretisation.cloud is guess.cloud else None
+            self._analysis = CrackedBody(discretisation, cracks, self._settings, self._quiet)
+        if is_new:
+            self._find_starts()
+
+    def _split_loads(self) -> list[Any]:
+        stated, local = self._discretiser, self._discretisation.local
+        return local.split_loads(stated.constant_source, stated.constant_temperature)
+
+    def _find_starts(self) -> None:
+        self._starts = [self._analysis.start(factors) for factors in self._split_loads()]
+
+    def _solve(self, guess: Superposition | None) -> Survey:
+        guesses = [None, None] if guess is None else states_of(guess)
+        varying, *constant = map(self._analysis.solve_from, self._starts, guesses)
+        return self._propagator.survey(
+            Superposition(varying, constant[0] if constant else None, self._analysis.equilibrium.balance)
         )

@@ -2,32 +2,34 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dolfinx_nonlocal.analyses.growth import Growth
-from dolfinx_nonlocal.errors import ConvergenceError, InputError
-from dolfinx_nonlocal.fracture.advance import SHORTEST_STEP, Move
-from dolfinx_nonlocal.fracture.tips import OpenTip
+from dolfinx_nonlocal.errors import ConvergenceError, InputError, warn
+from dolfinx_nonlocal.fracture.surveys import Survey
 from dolfinx_nonlocal.mechanics.crack_checks import FallsApart
-from dolfinx_nonlocal.mechanics.state import Ending, State
+from dolfinx_nonlocal.mechanics.state import Ending, Stage, State
 from dolfinx_nonlocal.support.arrays import Array
 
 # The share to which the largest load factor is found, and the most solves that may take at one peak.
 _PEAK, _HALVINGS = 0.01, 8
+# In horizons: the shortest step that the search for a peak takes.
+_SHORTEST = 0.5
 
 
 class _Stop(NamedTuple):
-    """A state that has not been given yet, under the stated loads."""
+    """A shape of the cracks whose state has not been given yet."""
 
-    state: State
+    survey: Survey
     factor: float
-    moves: list[Move]  #: From the state before to this one.
+    step: Any  #: The `Step` from the shape before to this one.
+    is_due: bool = True  #: Whether it gets a state even if it is no peak.
 
 
-def _critical_factor(tips: list[OpenTip], default: float) -> float:
-    return min((tip.toughness / tip.k_equivalent for tip in tips), default=default)
+def _critical_factor(survey: Survey, default: float) -> float:
+    return survey.drive.level if survey.is_open else default
 
 
 def _ceilings(lengths: Array, factors: Array) -> Array:
@@ -40,59 +42,68 @@ def _ceilings(lengths: Array, factors: Array) -> Array:
 class RisingLoad(Growth):
     """Growth under a rising load. The largest factor may lie within a step, which is then halved."""
 
-    def _run(self, state: State, tips: list[OpenTip]) -> Iterator[State]:
+    def _run(self, survey: Survey) -> Iterator[State]:
         # Without an open tip the factor stays, but it tends to zero as the last ligament does.
-        held, step, drop = (
-            [_Stop(state, _critical_factor(tips, 1.0), [])],
-            self._options.step,
-            self._options.drop,
-        )
-        peak, given = held[0].factor, 0
+        held, drop = [_Stop(survey, _critical_factor(survey, 1.0), None)], self._options.drop
+        peak, given, has_warned = held[0].factor, 0, False
+
+        def states(stops: list[_Stop], keeps_last: bool = False) -> Iterator[State]:
+            for each in stops:
+                if each.is_due or peak <= each.factor > held[-1].factor or (keeps_last and each is stops[-1]):
+                    yield self._state(each.survey, each.factor)
+
         while True:
-            has_dropped = tips and drop is not None and held[-1].factor <= (1 - drop) * peak
-            moves = Ending.DROP if has_dropped else self._plan(state, tips, step)
-            if isinstance(moves, Ending):
-                *others, last = (each.state.scaled(each.factor) for each in held[given:])
-                yield from (*others, dataclasses.replace(last, ended=moves))
+            if survey.is_open and not held[-1].factor and not has_warned:
+                has_warned = True
+                warn("The constant loads alone make a crack grow, so the load factor is 0.")
+            has_dropped = survey.is_open and drop is not None and held[-1].factor <= (1 - drop) * peak
+            step = Ending.DROP if has_dropped else self._plan(survey, seeks_peak=0 < peak <= held[-1].factor)
+            if isinstance(step, Ending):
+                yield from states(held[given:-1])
+                yield self._state(survey, held[-1].factor, ended=step)
                 return
             # A state waits while the step before it may hold the peak.
             ready = len(held) - (len(held) > 1 and held[-1].factor >= peak)
-            yield from (each.state.scaled(each.factor) for each in held[given:ready])
+            yield from states(held[given:ready])
             held, given = held[ready - 1 :], 1
             try:
-                state, tips, moves = self._take(state, moves, step)
-                held.append(
-                    _Stop(state, _critical_factor(tips, held[-1].factor * (not self._has_parted)), moves)
-                )
-                if tips and held[-1].factor < held[-2].factor >= peak:
+                survey, step = self._take(survey, step)
+                factor = _critical_factor(survey, held[-1].factor * (not self._has_parted))
+                held.append(_Stop(survey, factor, step, self._is_due))
+                if survey.is_open and factor < held[-2].factor >= peak:
                     held = self._with_peak(held)
             except FallsApart:
-                yield from (each.state.scaled(each.factor) for each in held[given:])
-                yield dataclasses.replace(self._analysis.unloaded(self._start), ended=Ending.SEPARATED)
+                yield from states(held[given:], keeps_last=True)
+                state = self._analysis.unloaded(self._starts[0])
+                size = sum(crack.length for crack in state.cracks.present) if self._dim == 2 else survey.size
+                yield dataclasses.replace(
+                    state, ended=Ending.SEPARATED, stage=Stage(0.0, 0.0, 0.0, size, ((),))
+                )
                 return
             except (InputError, ConvergenceError):
-                yield from (each.state.scaled(each.factor) for each in held[given:])
+                yield from states(held[given:], keeps_last=True)
                 raise
             peak = max(peak, *(each.factor for each in held))
 
     def _with_peak(self, stops: list[_Stop]) -> list[_Stop]:
-        """Some states over which the factor has passed its largest value, and any higher one between them."""
-        places = np.cumsum([0, *(each.moves[0].length for each in stops[1:])])
+        """Some shapes over which the factor has passed its largest value, and any higher one between them."""
+        places = np.cumsum([0, *(each.step.length for each in stops[1:])])
         factors, best = dict(zip(places, (each.factor for each in stops), strict=True)), None
-        highest = max(factors.values())
+        highest, shortest = max(factors.values()), _SHORTEST * stops[0].survey.solved.varying.cloud.horizon
         for _ in range(_HALVINGS):
             known = np.array(sorted(factors))
             lengths = np.diff(known)
             ceilings = _ceilings(lengths, np.array([factors[place] for place in known]))
-            ceilings[lengths < 2 * SHORTEST_STEP * stops[0].state.cloud.horizon * (1 + 1e-6)] = 0
+            ceilings[lengths < 2 * shortest * (1 + 1e-6)] = 0
             if ceilings.max() <= (1 + _PEAK) * max(factors.values()):
                 break
             place = known[ceilings.argmax()] + lengths[ceilings.argmax()] / 2
             after = int(np.searchsorted(places, place))
-            share = (place - places[after - 1]) / (places[after] - places[after - 1])
-            moves = [move.shortened(share) for move in stops[after].moves]
-            state = self._solve_after(stops[after - 1].state, moves, 0.0)
-            factors[place] = factor = _critical_factor(self._tracker.peek(state), 0.0)
+            step = stops[after].step.shortened(
+                (place - places[after - 1]) / (places[after] - places[after - 1])
+            )
+            survey = self._solve_after(stops[after - 1].survey, step)
+            factors[place] = factor = _critical_factor(survey, 0.0)
             if factor > max((1 + _PEAK / 2) * highest, best[1].factor if best else 0):
-                best = after, _Stop(state, factor, moves)
+                best = after, _Stop(survey, factor, step)
         return stops if best is None else [*stops[: best[0]], best[1], *stops[best[0] :]]

@@ -2,29 +2,37 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from dolfinx_nonlocal.cracks.crack_set import CrackSet, Tip
-from dolfinx_nonlocal.fracture.reliability import material_at
+from dolfinx_nonlocal.fracture.reliability import find_changes, material_at
 from dolfinx_nonlocal.fracture.rings import OUTER
 from dolfinx_nonlocal.fracture.steering import run_in
-from dolfinx_nonlocal.fracture.tips import MARGIN, OpenTip, TipTracker
+from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP
 from dolfinx_nonlocal.mechanics.state import State
-from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.particles.cloud import WALL_SAG, Cloud
 from dolfinx_nonlocal.particles.surface import boundary_in
 from dolfinx_nonlocal.support.arrays import Array
 
-#: In horizons. Over a shorter step, K changes less than its own error.
-SHORTEST_STEP = 0.5
-# Tips whose K differ by less than the lattice can make them are equally critical.
-_TIE = 0.015
+#: In horizons. A wall this near a tip would spoil K, so the tip runs into it first.
+MARGIN = 1.8
 # The cosine of the angle within which two tips face each other.
 _FACING = 0.8
-# A fracture energy that rises by this factor within half a spacing ends a step there.
-_TOUGHER = 1.1
+
+
+class OpenTip(NamedTuple):
+    """A tip that the loads would move."""
+
+    tip: Tip
+    point: Array
+    direction: Array  #: The unit vector along which the tip would go.
+    kinks: bool  #: Whether that direction leaves the crack's last segment.
+    may_turn: bool  #: Whether the step may be turned, once its effect is known.
+    speed: float
+    tied: float  #: The speed of a tip whose K is as little lower as the lattice can make it.
 
 
 class Move(NamedTuple):
@@ -48,22 +56,23 @@ class Advance:
     """Moves the tips from step to step. Every call is collective.
 
     Args:
-        tracker: What is known of the tips.
-        exponent: In fatigue, the power of K that a tip's speed follows. Otherwise only critical tips move.
+        stop: Is told of each tip that another material stops, and of its point.
     """
 
-    def __init__(self, tracker: TipTracker, exponent: float | None) -> None:
-        self._tracker, self._exponent = tracker, exponent
+    def __init__(self, stop: Callable[[Tip, Array], None]) -> None:
+        self._stop = stop
         #: In fatigue, what each slow tip has earned and not yet gone.
         self._pending_advance: dict[Tip, float] = {}
 
-    def targets(self, state: State, tips: list[OpenTip], step: float, left: float) -> list[Move]:
+    def targets(
+        self, state: State, tips: list[OpenTip], step: float, left: float, moves_all: bool
+    ) -> list[Move]:
         """The tips that move, the leading one first. That goes a step, unless less is ``left`` for all."""
         while tips:
-            steps = self._steps(tips, step, left, state.cloud.horizon)
+            steps = self._steps(tips, step, left, state.cloud.horizon, moves_all)
             moves = [(each, _find_move(state, each, step)) for each, step in steps]
             for stopped in (each for each, move in moves if move is None):
-                self._tracker.stop(stopped.tip, stopped.point)
+                self._stop(stopped.tip, stopped.point)
                 tips = [other for other in tips if other is not stopped]
             if found := [move for _, move in moves if move is not None]:
                 for move in found:
@@ -72,16 +81,13 @@ class Advance:
         return []
 
     def _steps(
-        self, tips: list[OpenTip], step: float, left: float, horizon: float
+        self, tips: list[OpenTip], step: float, left: float, horizon: float, moves_all: bool
     ) -> list[tuple[OpenTip, float]]:
-        exponent, ring = self._exponent, OUTER[2] * horizon
-        criticality = np.array(
-            [each.k_equivalent / (each.toughness if exponent is None else 1) for each in tips]
-        )
+        speeds, ring = np.array([each.speed for each in tips]), OUTER[2] * horizon
         # Rounded, so that the solver's tolerance does not order the tips of a symmetric body.
-        order = np.argsort(-criticality.round(-int(np.log10(criticality.max())) + 5), kind="stable")
-        slower = 0 if exponent is None else (criticality / criticality.max()) ** exponent
-        shares = np.where(criticality >= (1 - _TIE) * criticality.max(), 1, slower)
+        order = np.argsort(-(speeds / speeds.max()).round(3), kind="stable")
+        is_tied = speeds >= min(tips[speeds.argmax()].tied, speeds.max())
+        shares = np.where(is_tied, 1, moves_all * speeds / speeds.max())
         step = min(step, left / shares.sum())
         # With a sharp kink inside the ring the next K would be wrong, and the path would zigzag. Just past
         # a kink the load can peak, so the step is no longer either.
@@ -92,7 +98,7 @@ class Advance:
             pending = self._pending_advance[each.tip] = (
                 self._pending_advance.get(each.tip, 0.0) + share * step
             )
-            if share == 1 or pending >= (ring if each.kinks else SHORTEST_STEP * horizon):
+            if share == 1 or pending >= (ring if each.kinks else SHORTEST_STEP[2] * horizon):
                 chosen.append((each, pending))
         return chosen
 
@@ -142,14 +148,9 @@ def _find_target(state: State, moving: OpenTip, step: float) -> Array | None:
         return target
     length = float(np.linalg.norm(target - start))
     marks = np.arange(0, length + (margin if end is None else -spacing / 4), spacing / 2)
-    rows = material_at(cloud, state.medium, start + np.outer(marks, (target - start) / length))
-    before, after = rows[:-1], rows[1:]
-    # A graded material changes little from one mark to the next.
-    differs = differ.py_func(before[:, :2], after[:, :2], np.abs(before[:, :1]) + before[:, 1:2]).any(axis=1)
-    tougher = marks[1:][(after[:, 2] > _TOUGHER * before[:, 2]) & (before[:, 1] > 0)].min(initial=length)
-    interface = (
-        marks[1:][differs & (after[:, 1] > 0)].min(initial=np.inf) - OUTER[2] * cloud.horizon + 2 * spacing
-    )
+    rows = material_at(cloud.lattice, materials, start + np.outer(marks, (target - start) / length))
+    interface, tougher = (marks[1:][flags].min(initial=np.inf) for flags in find_changes(rows))
+    interface += 2 * spacing - OUTER[2] * cloud.horizon
     if interface < min(spacing, length):
         return None
     if min(tougher, interface) >= length:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from dolfinx_nonlocal.cracks.crack_set import Tip
 from dolfinx_nonlocal.fracture.advance import Move, is_clear
-from dolfinx_nonlocal.fracture.intensity import at_tip
-from dolfinx_nonlocal.fracture.steering import turn_and_k_equivalent, turned
+from dolfinx_nonlocal.fracture.steering import turned
 from dolfinx_nonlocal.mechanics.state import State
 
 # In radians: a tip that would turn by more after a step has the step itself turned instead. A kink keeps the
@@ -27,13 +27,13 @@ class Headings:
         }
         self._angles = dict.fromkeys(self._tried, 0.0)
 
-    def correct(self, reached: State) -> list[Move] | None:
-        """Better moves than those that led to a state, or None if no tip would turn much from there."""
+    def correct(self, turns: dict[Tip, float]) -> list[Move] | None:
+        """Better moves, given how far each tip would turn after these; or None if that is little."""
         has_changed = False
         for i, tried in list(self._tried.items()):
-            planned, fit = self._planned[i], at_tip(reached, self._planned[i].start.tip)
+            planned = self._planned[i]
             settled = _AFTER_KINK if planned.start.kinks and not tried else _SETTLED
-            if np.isnan(fit.factors).any() or abs(turn := turn_and_k_equivalent(*fit.factors)[0]) <= settled:
+            if abs(turn := turns.get(planned.start.tip, 0.0)) <= settled:
                 continue
             tried.append((self._angles[i], turn))
             # A short step takes its tip's K_II with it, and a long one under compression twice that.

@@ -6,19 +6,8 @@ import numpy as np
 
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 
-# K_I may be this far below zero, beside K_II, before a tip counts as closed. In pure shear it is only noise.
-_CLOSED = 0.1
 # The cosine of the angle within which a wall is ahead of a tip.
 _AHEAD = 0.5
-
-
-def turn_and_k_equivalent(opening: float, sliding: float) -> tuple[float, float]:
-    """From K_I and K_II: the turn to the largest hoop stress, and the K that it gives, or zero if closed."""
-    if opening <= -_CLOSED * abs(sliding):
-        return 0.0, 0.0
-    turn = 2 * math.atan2(-2 * sliding, opening + math.sqrt(opening**2 + 8 * sliding**2))
-    half = math.cos(turn / 2)
-    return turn, half * (opening * half**2 - 1.5 * sliding * math.sin(turn))
 
 
 def turned(line: Array, turn: float) -> Array:

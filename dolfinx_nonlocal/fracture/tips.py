@@ -1,122 +1,179 @@
-"""The tips of a state of slow growth: which of them a load would move, and where to. All is collective."""
+"""Slow growth in 2D: the tips of a state, and the steps that they take. All is collective."""
 
-import copy
 import math
-import warnings
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from dolfinx_nonlocal.body.materials import can_break
-from dolfinx_nonlocal.cracks.crack_set import Tip
-from dolfinx_nonlocal.errors import AccuracyWarning, describe_point, warn
+from dolfinx_nonlocal.cracks.crack_set import CrackSet, Tip
+from dolfinx_nonlocal.errors import describe_point, warn
+from dolfinx_nonlocal.fracture.advance import MARGIN, Advance, Move, OpenTip
+from dolfinx_nonlocal.fracture.driving import TIE, Factors, Loading
 from dolfinx_nonlocal.fracture.frames import KINK, Disturbance
+from dolfinx_nonlocal.fracture.headings import Headings
 from dolfinx_nonlocal.fracture.intensity import at_tip
 from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable, material_at
-from dolfinx_nonlocal.fracture.steering import turn_and_k_equivalent, turned
-from dolfinx_nonlocal.mechanics.state import State
+from dolfinx_nonlocal.fracture.steering import turned
+from dolfinx_nonlocal.fracture.surveys import STRAIGHT, Propagator, Survey, modes, states_of
+from dolfinx_nonlocal.mechanics.superposition import Superposition
 from dolfinx_nonlocal.support.arrays import Array
-from dolfinx_nonlocal.support.collective import largest
 
-#: In horizons. A wall this near a tip would spoil K, so the tip runs into it first.
-MARGIN = 1.8
-# The K that the lattice alone can give, over the typical stress times the root of the horizon.
-_NOISE = 0.03
-
-
-# Of the largest K so far. The solver's tolerance leaves a part of that in a body that has been cut through.
-_RELIEVED = 1e-3
-# In radians. The lattice alone can give such a turn, and it would send a crack off a line of symmetry
-# where that path is unstable. So a tip goes straight on until it first turns by more.
-_STRAIGHT = 0.045
 # Of the margin. After a step, what is ahead will be run into, and a kink is at the ring's very edge.
 _HARMLESS = 0.85
 
 
-class OpenTip(NamedTuple):
-    """A tip that a large enough load would move."""
+@dataclass(frozen=True)
+class TipSurvey(Survey):
+    """A `Survey` whose sites are the tips that have a K."""
 
-    tip: Tip
-    point: Array
-    direction: Array  #: The unit vector along which the tip would go.
-    kinks: bool  #: Whether that direction leaves the crack's last segment.
-    may_turn: bool  #: Whether the step may be turned, once its effect is known.
-    k_equivalent: float  #: K of the hoop stress in that direction.
-    toughness: float  #: The K at which the tip moves.
+    tips: list[Tip]
+    fits: dict[Tip, list[Intensity]]  #: For every tip that has not stopped: under each kind of load.
 
 
-class TipTracker:
-    """Follows the tips from state to state, and warns once of each one's troubles."""
+class TipStep(NamedTuple):
+    """The moves of some tips, the leading one first."""
 
-    def __init__(self) -> None:
-        self._stopped, self._doubted, self._turning = set[Tip](), set[Tip](), set[Tip]()
-        self._strongest = 0.0
+    before: CrackSet
+    moves: list[Move]
+    headings: Headings | None = None
 
     @property
-    def has_stopped(self) -> bool:
-        """Whether another material has stopped any tip."""
-        return bool(self._stopped)
+    def cracks(self) -> CrackSet:
+        """The cracks after the moves."""
+        return self.before.advanced({move.start.tip: move.target for move in self.moves})
 
-    def stop(self, tip: Tip, point: Array) -> None:
+    @property
+    def length(self) -> float:
+        """How far the leading tip goes."""
+        return self.moves[0].length
+
+    @property
+    def added(self) -> float:
+        """How far all tips go together."""
+        return sum(move.length for move in self.moves)
+
+    @property
+    def targets(self) -> Array:
+        """Where the tips get to."""
+        return np.array([move.target for move in self.moves])
+
+    def shortened(self, share: float) -> "TipStep":
+        """The first part of each move."""
+        return TipStep(self.before, [move.shortened(share) for move in self.moves])
+
+
+def _meets_material(fit: Intensity) -> bool:
+    return fit.obstacle is not None and fit.obstacle.kind is Disturbance.MATERIAL
+
+
+class Tips(Propagator[TipSurvey, TipStep]):
+    """Moves the tips of 2D cracks."""
+
+    def __init__(self, loading: Loading) -> None:
+        super().__init__(loading)
+        self._stopped, self._doubted, self._turning = set[Tip](), set[Tip](), set[Tip]()
+        self._advance = Advance(self._stop)
+
+    def _stop(self, tip: Tip, point: Array) -> None:
         """Leave a tip where it is, for good."""
         self._stopped.add(tip)
+        self.is_blocked = True
         warn(
             f"The tip at {describe_point(point)} has come near another material, and stops there: growth "
             "across an interface is not modelled. Any further states leave it where it is, however high "
             "its K."
         )
 
-    def find_open(self, state: State) -> list[OpenTip]:
-        """The tips of a state whose K is more than noise, in a material that can break."""
-        cloud, cracks, found = state.cloud, state.cracks, []
-        strain = largest(cloud.comm, np.abs(state.u).max(initial=0.0)) / cloud.body.extent.max()
-        density = 2 * state.energy() / cloud.body.volume
-        for tip in cracks.tips(cloud):
-            if tip in self._stopped or tip.crack in cracks.idle or (fit := self._fit(state, tip)) is None:
-                continue
-            (turn, k), (lam, mu), line = turn_and_k_equivalent(*fit.factors), fit.moduli, cracks.from_tip(tip)
-            if abs(turn) > _STRAIGHT:
-                self._turning.add(tip)
-            turn *= tip in self._turning
-            modulus = 4 * mu * (lam + mu) / (lam + 2 * mu)
-            noise = (_NOISE * math.sqrt(density * modulus) + 1e-7 * modulus * strain) * math.sqrt(
-                cloud.horizon
-            )
-            self._strongest = max(self._strongest, k)
-            energy = material_at(cloud, state.medium, line[:1])[0, -1]
-            # Fatigue needs no fracture energy at all.
-            may_move = can_break(energy) or not state.medium.model.has("fracture_energy")
-            if k > max(noise, _RELIEVED * self._strongest) and may_move:
-                toughness = math.sqrt(modulus) * math.sqrt(energy)
-                found.append(
-                    OpenTip(
-                        tip,
-                        line[0],
-                        turned(line, turn),
-                        abs(turn) > KINK,
-                        tip in self._turning,
-                        k,
-                        toughness,
-                    )
-                )
-        return found
+    def survey(self, solved: Superposition) -> TipSurvey:
+        """Find K at each tip that has not stopped."""
+        state, states = solved.varying, states_of(solved)
+        cracks, lattice = state.cracks, state.cloud.lattice
+        free = [
+            tip for tip in cracks.tips(lattice) if tip not in self._stopped and tip.crack not in cracks.idle
+        ]
+        fits = {tip: [at_tip(each, tip) for each in states] for tip in free}
+        tips = [
+            tip
+            for tip, (fit, *_) in fits.items()
+            if not (_meets_material(fit) or np.isnan(fit.factors).any())
+        ]
+        points = np.array([cracks.from_tip(tip)[0] for tip in tips]).reshape(-1, 2)
+        materials = material_at(lattice, state.medium.materials, points)
+        materials[:, :2] = np.array([fits[tip][0].moduli for tip in tips]).reshape(-1, 2)
+        rows = [modes([fits[tip][i] for tip in tips]) for i in range(len(states))]
+        drive = self._loading.drive(factors := self._factors(solved, rows, materials))
+        leading = cracks.shapes[tips[drive.speed.argmax()].crack].length if tips else 0.0
+        return TipSurvey(
+            solved, factors, drive, sum(crack.length for crack in cracks.present), leading, tips, fits
+        )
 
-    def peek(self, state: State) -> list[OpenTip]:
-        """The open tips of a state within a step. It leaves no trace, and gives no warning."""
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            return copy.deepcopy(self).find_open(state)
-
-    def _fit(self, state: State, tip: Tip) -> Intensity | None:
-        """The stress intensity at a tip, unless it is unknown or the tip has stopped at another material."""
-        fit, points, has_grown = at_tip(state, tip), state.cracks.from_tip(tip)[:1], state.cracks.has_grown
-        if fit.obstacle is not None and fit.obstacle.kind is Disturbance.MATERIAL:
-            self.stop(tip, points[0])
-            return None
+    def accept(self, survey: TipSurvey) -> None:
+        """Stop the tips that have met another material, and warn once of each tip whose K is doubtful."""
+        super().accept(survey)
+        state, drive, factors = survey.solved.varying, survey.drive, survey.factors
+        turns = (np.abs(drive.turn) > STRAIGHT) & (drive.speed > 0)
+        self._turning |= {tip for tip, flag in zip(survey.tips, turns, strict=True) if flag}
+        has_grown = state.cracks.has_grown
         harmless = _HARMLESS * MARGIN * state.cloud.layout.stencil.ratio if has_grown else math.inf
-        if fit.obstacle is not None and fit.obstacle.distance <= harmless and tip not in self._doubted:
-            self._doubted.add(tip)
-            # Only a crack as it was stated is refused. A later one keeps the states that there are.
-            check_reliable(
-                state, points, [fit._replace(factors=np.nan_to_num(fit.factors)) if has_grown else fit]
-            )
-        return None if np.isnan(fit.factors).any() else fit
+        for tip, fits in survey.fits.items():
+            points = state.cracks.from_tip(tip)[:1]
+            if _meets_material(fits[0]):
+                self._stop(tip, points[0])
+                continue
+            for fit, rows in zip(fits, (factors.varying, factors.constant), strict=False):
+                if fit.obstacle is None or fit.obstacle.distance > harmless or tip in self._doubted:
+                    continue
+                # Where the cracks have relieved a tip, its whole field is noise.
+                if has_grown and tip in survey.tips and not rows[survey.tips.index(tip)].any():
+                    continue
+                self._doubted.add(tip)
+                # Only a crack as it was stated is refused. A later one keeps the states that there are.
+                check_reliable(
+                    state, points, [fit._replace(factors=np.nan_to_num(fit.factors)) if has_grown else fit]
+                )
+
+    def natural_step(self, survey: TipSurvey) -> tuple[float, float]:
+        """The horizon, and no limit."""
+        return survey.solved.varying.cloud.horizon, math.inf
+
+    def plan(self, survey: TipSurvey, step: float, left: float, seeks_peak: bool) -> TipStep | None:
+        """The next moves of the open tips."""
+        if not survey.is_open:
+            return None
+        state, drive, tips = survey.solved.varying, survey.drive, []
+        speeds = self._loading.speeds(survey.factors, drive)
+        speed, tied = (speeds(np.full(len(survey.tips), multiple)) for multiple in (1, 1 - TIE))
+        for i in np.flatnonzero(drive.speed):
+            tip = survey.tips[i]
+            line, turn = state.cracks.from_tip(tip), drive.turn[i] * (tip in self._turning)
+            ways = turned(line, turn), abs(turn) > KINK, tip in self._turning
+            tips.append(OpenTip(tip, line[0], *ways, speed[i], tied[i] or speed[i]))
+        moves = self._advance.targets(state, tips, step, left, self._loading.moves_all)
+        # The first kink in fatigue keeps the angle of the theory: unlike a peak load, a life hardly feels it.
+        headings = Headings(state, moves) if state.cracks.has_grown or not self._loading.moves_all else None
+        return TipStep(state.cracks, moves, headings) if moves else None
+
+    def corrected(self, step: TipStep, reached: TipSurvey) -> TipStep | None:
+        """The step, turned so that its tips would go straight on.
+
+        Where there is compression along a crack, a step along the largest hoop stress overshoots, and the
+        path would zigzag.
+        """
+        turns = dict(zip(reached.tips, reached.drive.turn, strict=True))
+        moves = step.headings and step.headings.correct(turns)
+        return step._replace(moves=moves) if moves else None
+
+    def paired(self, step: TipStep, before: TipSurvey, after: TipSurvey) -> tuple[Factors, Factors, Array]:
+        """The tips before and after a step. One that has gone keeps its K. The leader counts the cycles."""
+        first, last = before.factors, Factors(*map(np.copy, before.factors))
+        for i, tip in enumerate(before.tips):
+            # One that has entered a material that cannot break had its K up to there.
+            if tip in after.tips and np.any(after.factors.take([after.tips.index(tip)])[:2]):
+                for column, new in zip(last, after.factors, strict=True):
+                    column[i] = new[after.tips.index(tip)]
+        return (
+            first,
+            last,
+            step.length * (np.arange(len(before.tips)) == before.tips.index(step.moves[0].start.tip)),
+        )

@@ -81,9 +81,9 @@ def around_cracks(
 
 def has_outgrown(cloud: Cloud, cracks: CrackSet, tips: Array) -> bool:
     """Whether some cracks need another region, now that they have grown to some points. Collective."""
-    if cloud.region.is_whole:
-        return False
     body, horizon = cloud.body, cloud.horizon
+    if cloud.region.is_whole or body.dim == 3:  # There the margin has no room to spare.
+        return not cloud.region.is_whole
     if any(find_escape(cloud.region, crack, horizon) is not None for crack in cracks.shapes.values()):
         return True
     gaps = Gaps(body)

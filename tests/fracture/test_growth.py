@@ -187,10 +187,8 @@ def test_fatigue_moves_every_tip_and_ends_at_the_fracture_energy():
 
 
 def test_mistakes_are_refused_at_the_call():
-    flake = [dnl.Crack([[0.2, 0.2, 0.5], [0.8, 0.2, 0.5], [0.5, 0.8, 0.5]])]
     mistakes = {
         "needs an elastic model": lambda: grow([], model=dnl.Poisson(0.1)),
-        "is for 2D": lambda: grow([], flake, dnl.LPS(0.2, E=1, nu=0.3, fracture_energy=1), box([1, 1, 1], 1)),
         "needs a crack": lambda: grow(MOVED, []),
         "needs the model's fracture_energy": lambda: grow(MOVED, model=dnl.LPS(0.1, E=1, nu=0.3)),
         "too short for the horizon 0.05: it must be at least 0.025": lambda: grow(MOVED, step=0.01),
