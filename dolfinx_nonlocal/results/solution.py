@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,17 +20,21 @@ from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.fracture.critical_stretch import broken_area
 from dolfinx_nonlocal.fracture.intensity import stress_intensity
 from dolfinx_nonlocal.io.checkpoints import write_checkpoint
+from dolfinx_nonlocal.io.output import check_output
+from dolfinx_nonlocal.io.results.crack_views import save_cracks
+from dolfinx_nonlocal.io.results.plots import SUFFIXES as PICTURE_SUFFIXES
 from dolfinx_nonlocal.io.results.plots import check_style, plotted_field, save_picture
 from dolfinx_nonlocal.io.results.result_files import write_results
 from dolfinx_nonlocal.io.results.scenes import Picture
 from dolfinx_nonlocal.local.reactions import choose_supports
 from dolfinx_nonlocal.mechanics.state import State
+from dolfinx_nonlocal.results.crack_scenes import make_crack_scene
 from dolfinx_nonlocal.results.evaluation import Strained, at_own_points, at_particles, at_points
 from dolfinx_nonlocal.results.outside import largest_component, outer_cells
 from dolfinx_nonlocal.results.pictures import make_picture
 from dolfinx_nonlocal.solvers.terms import apply_tangent
 from dolfinx_nonlocal.support.arrays import Array, offsets
-from dolfinx_nonlocal.support.collective import dot, norm, total
+from dolfinx_nonlocal.support.collective import dot, norm, together, total
 
 Points = npt.ArrayLike
 
@@ -47,14 +50,20 @@ class Solution:
         u_local: The local solution on the particles.
         interior: Whether each particle lies in no layer.
         fixed: Whether the last solve prescribed each entry of ``u``.
+        horizon: The horizon of this state.
         spacing: The lattice spacing.
         iterations: The Krylov iterations of the last nonlocal solve.
         timings: Seconds on the slowest rank, for ``local``, ``particles``, ``transfer``, ``setup``
             and ``solve``.
         local: The finite element solution, a ``fem.Function``.
         cracks: The `Crack` objects of this state, in the problem's order.
-        load_factor: The factor on all loads and prescribed values, which the fields include.
+        load_factor: The factor on the loads and values that are not constant, which the fields include.
         cycles: The load cycles so far, in fatigue.
+        crack_size: In a state of `NonlocalProblem.grow`: the length of all 2D cracks, or the size of the
+            largest 3D one. This and the next three are None in any other state.
+        K_max: The largest K, for all modes together, at any tip or point of a front, and over all cycles.
+        delta_K: The largest range of that K in fatigue, and otherwise zero.
+        growth_rate: The largest mean da/dN in fatigue, and otherwise zero.
         ended: On the last state of `NonlocalProblem.grow`, why that ended, and otherwise None.
         time: The time of a state of `NonlocalProblem.evolve`, and otherwise zero.
         velocity: The rate of ``u`` in such a state, and otherwise None.
@@ -74,6 +83,9 @@ class Solution:
         self.spacing, self.iterations, self.timings = self._cloud.lattice.spacing, state.iterations, timings
         self.local, self.cracks = local.forms.for_user(local.function), state.cracks.present
         self.load_factor, self.cycles = state.load_factor, state.cycles
+        self.horizon, stage = self._cloud.horizon, state.stage
+        figures: tuple[float | None, ...] = (None, None, None, None) if stage is None else stage[:4]
+        self.K_max, self.delta_K, self.growth_rate, self.crack_size = figures
         self.ended = None if state.ended is None else state.ended.value
         moment = state.moment
         self.time = 0.0 if moment is None else moment.time
@@ -124,7 +136,7 @@ class Solution:
 
     def tips(self) -> list[tuple[int, int]]:
         """The crack's index, and 0 or -1, for each end of a 2D crack that is inside the body. 3D has none."""
-        tips = self._solved.cracks.tips(self._cloud) if self._cloud.body.dim == 2 else []
+        tips = self._solved.cracks.tips(self._cloud.lattice) if self._cloud.body.dim == 2 else []
         return [(crack, end) for crack, end in tips]
 
     def fronts(self, crack: Crack | int) -> list[Array]:
@@ -135,7 +147,7 @@ class Solution:
         cloud, cracks = self._cloud, self._solved.cracks
         if cloud.body.dim != 3:
             raise InputError(f"fronts is for 3D, and the mesh is {cloud.body.dim}D. Use tips.")
-        found = find_fronts(cloud, cracks, cracks.find(crack))
+        found = find_fronts(cloud.lattice, cracks, cracks.find(crack))
         return [cloud.lattice.to_space(front.divided(cloud.layout.stencil.ratio)) for front in found]
 
     def energy(self) -> float:
@@ -265,16 +277,40 @@ class Solution:
             path: A ``.png``, ``.pdf``, ``.svg`` or ``.jpg`` file.
             field: ``"u"``, ``"correction"``, ``"damage"``, ``"von_mises"`` or ``"flux"``, and in
                 time ``"velocity"`` or ``"broken"``. The default is ``"von_mises"`` for LPS and
-                ``"u"`` for Poisson.
+                ``"u"`` for Poisson. In 3D, ``"crack"`` shows the cracks with their K, and is the default
+                in growth.
             scale: The magnification of the displacement. By default it is made visible.
             limits: The ends of the colour bar. By default it spans the field.
         """
-        save_picture(self._cloud.comm, path, self._picture(field), check_style(scale, limits))
+        comm, name, style = self._cloud.comm, self._plotted(field), check_style(scale, limits)
+        if name != "crack":
+            save_picture(comm, path, lambda: self._picture(name), style)
+            return
+        with together(comm):
+            target = check_output(path, PICTURE_SUFFIXES) if comm.rank == 0 else None
+        scene = make_crack_scene(self._state)
+        with together(comm):
+            if target is not None:
+                save_cracks(target, scene, style.limits, "The part" if self.K_max is None else self._title())
 
-    def _picture(self, field: str | None) -> Callable[[], Picture]:
-        """The function that makes the picture of a field, once its name is checked."""
-        name = plotted_field(self._model.response, field, self.velocity is not None)
-        return lambda: make_picture(self._state, name, self.x, self._fields())
+    def _plotted(self, field: str | None) -> str:
+        """The checked name of the field of a picture."""
+        has_fronts = bool(self.cracks) and self._cloud.body.dim == 3
+        default = "crack" if has_fronts and self.K_max is not None else None
+        return plotted_field(self._model.response, field or default, self.velocity is not None, has_fronts)
+
+    def _picture(self, name: str) -> Picture:
+        return make_picture(self._state, name, self.x, self._fields())
+
+    def _title(self) -> str:
+        """The state's place in its run, in words."""
+        if self.velocity is not None:
+            return f"t = {self.time:.4g}"
+        return (
+            f"{self.cycles:.4g} cycles"
+            if self.cycles or self.delta_K
+            else f"load factor {self.load_factor:.4g}"
+        )
 
     def __repr__(self) -> str:
         particles = f"{self._cloud.size:,} particles at spacing {self.spacing:.4g}"

@@ -26,13 +26,31 @@ class _Look(NamedTuple):
     view: list[list[float]]
 
 
-def _encode(frame: Any, time: float) -> bytes:
+def _encode(frame: Any, time: float, milliseconds: int = _MILLISECONDS) -> bytes:
     """A GIF frame's bytes, with its own colours, after a comment that has its time."""
     from PIL import GifImagePlugin
 
     text = f"t={time!r}".encode()
-    pixels = GifImagePlugin.getdata(frame.quantize(255), duration=_MILLISECONDS, include_color_table=True)
+    pixels = GifImagePlugin.getdata(frame.quantize(255), duration=milliseconds, include_color_table=True)
     return b"".join([b"!\xfe", bytes([len(text)]), text, b"\0", *pixels])
+
+
+def encode_frame(figure: Any, time: float, milliseconds: int = _MILLISECONDS) -> bytes:
+    """A figure as the bytes of a GIF frame."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    (canvas := FigureCanvasAgg(figure)).draw()
+    return _encode(Image.fromarray(np.asarray(canvas.buffer_rgba())[:, :, :3]), time, milliseconds)
+
+
+def write_gif(target: Path, size: tuple[int, int], frames: list[bytes]) -> None:
+    """Replace a GIF by one of some frames."""
+    from PIL import GifImagePlugin, Image
+
+    head = GifImagePlugin.getheader(Image.new("P", size), info={"loop": 0, "duration": _MILLISECONDS})[0]
+    with replacing(target) as scratch:
+        scratch.write_bytes(b"".join([*head, *frames, b";"]))
 
 
 class Animation:
@@ -103,30 +121,22 @@ class Animation:
         return (box + _MARGIN * np.ptp(box, axis=0).max() * np.array([[-1], [1]])).tolist()
 
     def _draw(self, scene: Scene, title: str, time: float, look: _Look) -> bytes:
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
-        from PIL import Image
 
         view = np.array(look.view)
         if not self._size[0]:
             width, height = np.ptp(view, axis=0) * 470 / np.ptp(view, axis=0).max()
             self._size = round(max(width, 225)) + 160, round(max(height, 110)) + 80
         figure = Figure(figsize=(np.array(self._size) + 0.01) / 90, dpi=90, layout="constrained")
-        axes, canvas = figure.subplots(), FigureCanvasAgg(figure)
+        axes = figure.subplots()
         draw_field(figure, axes, scene, look.style)
         magnified = f", displacement \N{MULTIPLICATION SIGN} {look.style.scale:g}"
         axes.set(xlim=view[:, 0], ylim=view[:, 1])
         axes.set_title(title + magnified * (look.style.scale not in (0, 1)), fontsize=10)
-        canvas.draw()
-        return _encode(Image.fromarray(np.asarray(canvas.buffer_rgba())[:, :, :3]), time)
+        return encode_frame(figure, time)
 
     def _write(self) -> None:
-        from PIL import GifImagePlugin, Image
-
-        blank = Image.new("P", self._size)
-        head = GifImagePlugin.getheader(blank, info={"loop": 0, "duration": _MILLISECONDS})[0]
-        with replacing(self._target) as scratch:
-            scratch.write_bytes(b"".join([*head, *self._kept, *(data for _, data in self._frames), b";"]))
+        write_gif(self._target, self._size, [*self._kept, *(data for _, data in self._frames)])
 
 
 def _box(points: Array) -> Array:

@@ -3,6 +3,7 @@
 import csv
 import json
 from pathlib import Path
+from typing import NamedTuple
 
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.io.output import replacing
@@ -25,22 +26,35 @@ def read_history(target: Path) -> list[dict[str, float]]:
         raise InputError(f'Cannot add to "{target}": it is not the history of a run.') from None
 
 
-def plot_history(
-    target: Path, rows: list[dict[str, float]], across: str, label: str, columns: list[str]
-) -> None:
-    """Replace a picture of some columns against another."""
+class Panel(NamedTuple):
+    """A plot of some columns against another."""
+
+    across: str
+    label: str
+    columns: list[str]
+    is_logarithmic: bool = False
+
+
+def plot_history(target: Path, rows: list[dict[str, float]], panels: list[Panel]) -> None:
+    """Replace a picture of some panels, side by side."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6, 4.2), layout="constrained")
-    axes = figure.subplots()
-    x = [row[across] for row in rows]
-    if across == "displacement":  # The way to the first state, on which no tip moves.
-        axes.plot([0, x[0]], [0, rows[0][columns[0]]], "--", color="C0")
-    for k, name in enumerate(columns):
-        axes.plot(x, [row[name] for row in rows], ".-", color=f"C{k}", label=name)
-    if len(columns) > 1:
-        axes.legend()
-    axes.set(xlabel=across, ylabel=label)
-    axes.grid(alpha=0.3)
+    figure = Figure(figsize=(1 + 5 * len(panels), 4.2), layout="constrained")
+    for axes, (across, label, columns, is_logarithmic) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+    ):
+        shown = [row for row in rows if not is_logarithmic or (row[across] and row[columns[0]])]
+        x = [row[across] for row in shown]
+        if across == "displacement":  # The way to the first state, on which no tip moves.
+            axes.plot([0, x[0]], [0, rows[0][columns[0]]], "--", color="C0")
+        for k, name in enumerate(columns):
+            axes.plot(x, [row[name] for row in shown], ".-", color=f"C{k}", label=name)
+        if len(columns) > 1:
+            axes.legend()
+        if is_logarithmic and shown:
+            axes.set(xscale="log", yscale="log")
+            axes.tick_params(axis="x", which="both", labelrotation=30)
+        axes.set(xlabel="ΔK" if across == "delta_K" else across.replace("_", " "), ylabel=label)
+        axes.grid(alpha=0.3, which="both")
     with replacing(target) as scratch:
         figure.savefig(scratch, dpi=130)

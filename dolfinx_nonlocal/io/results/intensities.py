@@ -1,10 +1,11 @@
 """The stress intensity at every tip or point of a front, as rows of a table."""
 
-import math
 from pathlib import Path
 from typing import Any
 
-from dolfinx_nonlocal.fracture.steering import turn_and_k_equivalent
+import numpy as np
+
+from dolfinx_nonlocal.fracture.driving import hoop
 from dolfinx_nonlocal.io.results.histories import write_history
 
 #: The keys of the factors in a row. The last is for 3D alone.
@@ -13,7 +14,7 @@ MODES = ("K_I", "K_II", "K_III")
 
 def severity(row: dict[str, Any]) -> float:
     """One K for all modes: that of the largest hoop stress, and K_III in quadrature with it."""
-    return math.hypot(turn_and_k_equivalent(row["K_I"], row["K_II"])[1], row.get("K_III", 0.0))
+    return max(float(hoop(np.array([row.get(name, 0.0) for name in MODES]))[1]), 0.0)
 
 
 def as_table(state: int, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -208,10 +208,15 @@ def _fill(axes: Any, tiles: Array, colours: Array, names: list[str]) -> None:
     axes.set(aspect="equal", **dict(zip(("xlabel", "ylabel"), names, strict=False)))
 
 
-def plotted_field(response: str, field: str | None, in_time: bool) -> str:
+def plotted_field(response: str, field: str | None, in_time: bool, has_fronts: bool) -> str:
     """The checked name of the field that a picture shows, for a model that derives a stress or a flux."""
     names = ["von_mises", "u"] if response == "stress" else ["u", "flux"]
-    names += ["correction", "damage", *["velocity", "broken"] * in_time]
+    names += [
+        "correction",
+        "damage",
+        *["velocity", "broken"] * in_time,
+        *["crack"] * (has_fronts and response == "stress"),
+    ]
     return checks.choice("The plotted field", field or names[0], names)
 
 

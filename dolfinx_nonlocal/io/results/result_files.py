@@ -59,6 +59,7 @@ def may_write(target: Path, file: Path, is_series: bool, has_elements: bool) -> 
     state, elements = r"(_\d{4,})?" * is_series, "(_elements)?" * has_elements
     ending = {".xdmf": r"|\.xdmf|\.h5", ".pvd": r"|\.vtu", ".pvtu": r"|_rank\d+\.vtu"}.get(suffix, "")
     names = f"({stems}){state}{elements}({re.escape(target.suffix)}{ending})"
+    names += rf"|({stems})_cracks(\.pvd|_\d{{4,}}\.vtu)" * is_series
     return any(
         place.parent.resolve() == target.parent.resolve() and re.fullmatch(names, place.name)
         for place in (file, file.resolve())
