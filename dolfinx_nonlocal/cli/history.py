@@ -1,6 +1,7 @@
 """The states of a case that has many: their series, and a row of numbers for each."""
 
 import contextlib
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -13,8 +14,8 @@ from dolfinx_nonlocal import AccuracyWarning, Force, InputError, Series, Solutio
 from dolfinx_nonlocal.cli.report import ENERGIES, reactions, stress_intensities
 from dolfinx_nonlocal.io.cases.case_files import Case
 from dolfinx_nonlocal.io.checkpoints import noting, read_header
-from dolfinx_nonlocal.io.results.histories import plot_history, read_history, write_history
-from dolfinx_nonlocal.io.results.intensities import as_table, severity, write_fronts
+from dolfinx_nonlocal.io.results.histories import Panel, plot_history, read_history, write_history
+from dolfinx_nonlocal.io.results.intensities import as_table, write_fronts
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import together
 
@@ -22,6 +23,7 @@ from dolfinx_nonlocal.support.collective import together
 _IDLE = 0.01
 # Of the probes' largest value: what another release may change in the value at one point.
 _SAME_VALUE = 1e-3
+_FIELDS = ("source", "temperature")
 
 
 def follow(
@@ -51,9 +53,11 @@ def follow(
                 rows = _before(case, rows, row)
             # Growth has warned of what spoils K, and the report does so for the last state.
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-                intensities = stress_intensities(solution) if case.fronts or case.time is None else []
-            if case.time is None:
-                row["K_max"] = max(map(severity, intensities), default=0.0)
+                intensities = stress_intensities(solution) if case.fronts else []
+            row |= {"K_max": solution.K_max} if case.time is None else {}
+            if case.is_fatigue:  # JSON has no infinity, which a law gives at its toughness.
+                rate = solution.growth_rate
+                row |= {"delta_K": solution.delta_K, "da_dN": None if rate == math.inf else rate}
             for each in series:
                 each.write(solution)
             rows.append({"step": len(rows), **row})
@@ -70,7 +74,7 @@ def follow(
                     solution.save(case.checkpoint)
     with together(comm):
         if comm.rank == 0 and case.history_plot:
-            plot_history(case.history_plot, rows, *_curves(case, rows))
+            plot_history(case.history_plot, rows, _panels(case, rows))
     if case.plot and not animated:
         solution.plot(case.plot, **case.plot_options)
     solution.timings = seconds
@@ -96,16 +100,23 @@ def _before(case: Case, rows: list[dict[str, Any]], first: dict[str, Any]) -> li
     return [row for row in rows if row["time"] < first["time"] * (1 - 1e-12)]
 
 
-def _curves(case: Case, rows: list[dict[str, Any]]) -> tuple[str, str, list[str]]:
-    """The column on a history plot's x axis, the label of its y axis, and the columns that it draws."""
+def _panels(case: Case, rows: list[dict[str, Any]]) -> list[Panel]:
+    """What a history plot draws."""
     if case.time is None:
-        if "cycles" in rows[0]:
-            return "cycles", "crack length", ["crack_length"]
-        return "displacement", "load", ["load"]
+        size = "crack_length" if "crack_length" in rows[0] else "crack_size"
+        if case.is_fatigue:
+            return [
+                Panel("cycles", size.replace("_", " "), [size]),
+                Panel("delta_K", "da/dN", ["da_dN"], True),
+            ]
+        # The work of constant loads would be mixed into the displacement.
+        if any(bc.constant for bc in case.bcs) or any(case.problem.get(f"constant_{x}") for x in _FIELDS):
+            return [Panel(size, "load factor", ["load_factor"])]
+        return [Panel("displacement", "load", ["load"])]
     if case.model.response == "stress":
-        return "time", "energy", [name for name in ENERGIES if any(row[name] for row in rows)]
+        return [Panel("time", "energy", [name for name in ENERGIES if any(row[name] for row in rows)])]
     probes = [name for name in rows[0] if name.startswith("probe ")]
-    return ("time", "u", probes) if probes else ("time", "heat", ["stored"])
+    return [Panel("time", "u", probes) if probes else Panel("time", "heat", ["stored"])]
 
 
 def _row(case: Case, solution: Solution, probes: Array) -> dict[str, Any]:
@@ -130,16 +141,18 @@ def _of_time(solution: Solution) -> dict[str, Any]:
 
 
 def _of_growth(case: Case, solution: Solution, forces: dict[str, Any]) -> dict[str, Any]:
-    energy, fatigue = solution.energy(), "paris" in (case.growth or {})
+    energy, size = solution.energy(), "crack_length" if solution.u.shape[1] == 2 else "crack_size"
     stated = [
-        np.linalg.norm(np.array(bc.value)) * solution.load_factor for bc in case.bcs if isinstance(bc, Force)
+        np.linalg.norm(np.array(bc.value)) * solution.load_factor
+        for bc in case.bcs
+        if isinstance(bc, Force) and not bc.constant
     ]
     load = float(max(stated or [np.linalg.norm(force) for force in forces.values()], default=0.0))
     if load * solution.max_abs() < _IDLE * energy:
         load = solution.load_factor
     return {
-        **({"cycles": solution.cycles} if fatigue else {"load_factor": solution.load_factor}),
-        "crack_length": sum(crack.length for crack in solution.cracks),
+        **({"cycles": solution.cycles} if case.is_fatigue else {"load_factor": solution.load_factor}),
+        size: solution.crack_size,
         "load": load,
         "displacement": 2 * energy / load if load else 0.0,
         "energy": energy,

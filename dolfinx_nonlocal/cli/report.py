@@ -22,11 +22,12 @@ from dolfinx_nonlocal.support.collective import total
 ENERGIES = ("stored", "kinetic", "fracture", "damping", "work")
 _ENDINGS = {
     "length": "the given length has been added",
+    "cycles": "the given cycles have passed",
     "drop": "the load factor has fallen by the given share",
-    "critical": "a tip has reached the toughness, so the cycles are the life",
+    "critical": "a crack has reached the toughness, so the cycles are the life",
     "separated": "the cracks have cut the body in two",
-    "arrested": "no tip is left that a load would move",
-    "blocked": "a tip has stopped at another material",
+    "arrested": "no tip or front is left that the loads would move",
+    "blocked": "a crack has stopped at another material, or in 3D at a crack",
 }
 
 
@@ -82,16 +83,24 @@ def stress_intensities(solution: Solution) -> list[dict[str, Any]]:
             points = points[np.r_[True, np.diff(marks)[:-1] > 0, True]]
             places.append(({"crack": index, "front": number}, points, points))
     for names, at, points in places:
-        try:
-            factors = np.atleast_2d(solution.stress_intensity(names["crack"], at))
-        except InputError as error:  # The other results still hold.
-            warnings.warn(str(error), AccuracyWarning, stacklevel=1)
-            continue
         rows += [
             {**names, "point": point, **dict(zip(MODES, each, strict=False))}
-            for point, each in zip(points.tolist(), factors.tolist(), strict=True)
+            for point, each in _known_factors(solution, names["crack"], at, points)
         ]
     return rows
+
+
+def _known_factors(solution: Solution, crack: int, at: Any, points: Array) -> list[tuple[Any, Any]]:
+    """The points that have a K, each with its factors. A warning names the others."""
+    try:
+        return list(
+            zip(points.tolist(), np.atleast_2d(solution.stress_intensity(crack, at)).tolist(), strict=True)
+        )
+    except InputError as error:
+        warnings.warn(str(error), AccuracyWarning, stacklevel=1)
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        halves = np.array_split(points, 2) if len(points) > 1 else []
+        return [pair for half in halves for pair in _known_factors(solution, crack, half, half)]
 
 
 def _intensity_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
@@ -132,6 +141,9 @@ def summarise(report: dict[str, Any], files: list[Path]) -> str:
         name = next(name for name in words if name in rows[0])
         reached = max(row[name] for row in rows)
         lines.insert(2, f"{words[name]} {reached:.6g}, over {len(rows)} states. In the last one:")
+        if name == "cycles":
+            rate = "infinite" if rows[0]["da_dN"] is None else f"{rows[0]['da_dN']:.4g}"
+            lines.insert(2, f"In the first state, ΔK is {rows[0]['delta_K']:.4g} and da/dN is {rate}.")
     if ended := report.get("ended"):
         lines.insert(2, f"Growth ended ({ended}): {_ENDINGS[ended]}.")
     if is_in_time:

@@ -22,6 +22,7 @@ from dolfinx_nonlocal.cli.signals import ending_at_once
 from dolfinx_nonlocal.io.case_checks import check_outputs, check_probes, read_case_mesh
 from dolfinx_nonlocal.io.cases.case_files import Case, parse_case, read_case_text
 from dolfinx_nonlocal.io.results.intensities import as_table, write_fronts
+from dolfinx_nonlocal.io.text import read_bytes
 from dolfinx_nonlocal.support.collective import together
 from dolfinx_nonlocal.support.petsc_options import in_database
 
@@ -38,7 +39,13 @@ def run_case(
     """Solve a case, write its files and report. Collective."""
     with together(comm):
         source = read_case_text(path) if comm.rank == 0 else None
-    case = parse_case(comm.bcast(source), path, settings)
+
+    def fetch(file: Path, kind: str, limit: int) -> bytes:
+        with together(comm):
+            data = read_bytes(file, kind, limit) if comm.rank == 0 else b""
+        return bytes(comm.bcast(data))
+
+    case = parse_case(comm.bcast(source), path, settings, fetch)
     if resume:
         if case.time is None or case.checkpoint is None:
             raise InputError("--resume needs a [time] table with a checkpoint.")

@@ -35,8 +35,17 @@ def check_outputs(case: Case, path: Path) -> None:
         part for file in inputs if (find := companions.get(file.suffix.lower())) for part in find(file)
     ]
 
+    has_region = "region" in case.problem or case.model.follows_cracks
+
     def writes(result: Path, file: Path) -> bool:
-        return may_write(as_path(result), as_path(file), case.has_states, "region" in case.problem)
+        return may_write(as_path(result), as_path(file), case.has_states, has_region)
+
+    for file in case.inputs:
+        written = filter(None, (*case.files, case.history, case.fronts, case.checkpoint))
+        if as_path(file).resolve() in {as_path(each).resolve() for each in written}:
+            raise InputError(
+                f'An output would overwrite "{file}", which the case reads. Choose another name.'
+            )
 
     for file in case.files:
         check_output(file, (".xdmf", ".pvd") if case.has_states else RESULT_SUFFIXES)
@@ -69,7 +78,8 @@ def check_outputs(case: Case, path: Path) -> None:
             raise InputError(f'The checkpoint "{case.checkpoint}" would overwrite another file of the case.')
     if case.plot:
         check_output(case.plot, (*SUFFIXES, ".gif") if case.has_states else SUFFIXES)
-        plotted_field(case.model.response, case.plot_options["field"], case.time is not None)
+        has_fronts = any(crack.points.shape[1] == 3 for crack in case.problem["cracks"])
+        plotted_field(case.model.response, case.plot_options["field"], case.time is not None, has_fronts)
 
 
 def read_case_mesh(comm: MPI.Comm, case: Case) -> MeshData:
@@ -87,7 +97,8 @@ def check_probes(case: Case, data: MeshData) -> Array:
     if not len(case.probes):
         return np.zeros((0, data.mesh.topology.dim))
     probes = check_points(body := Body(data), case.probes)
-    locate(body, case.problem.get("spacing", case.model.horizon / DEFAULT_RATIO), probes, "The probe")
+    horizon = 0.0 if case.model.follows_cracks else case.model.horizon  # Only a tolerance depends on it.
+    locate(body, case.problem.get("spacing", horizon / DEFAULT_RATIO), probes, "The probe")
     return probes
 
 

@@ -250,6 +250,40 @@ def test_growth(case):
     assert "must be one of .xdmf, .pvd" in command("run", case, "--set", "output.file=a.npz").stderr
 
 
+FLAW = """
+mesh = { file = "block.geo", size = 10 }
+model = { type = "lps", horizon = "auto", E = 1, nu = 0.3 }
+dirichlet = [{ where = { x = 0 }, component = 0, value = 0 }, { where = { z = 0 }, component = 2, value = 0 }]
+neumann = [{ where = { y = 20 }, value = [0, 1, 0] }, { where = { y = -20 }, value = [0, -1, 0] }]
+crack = [{ ellipse = { centre = [0, 0.03, 0], a = [1, 0, 0], c = [0, 0, 1] } }]
+output = { fronts = "fronts.csv" }
+"""
+
+
+def test_a_flaw_in_3d(folder):
+    (folder / "block.geo").write_text('SetFactory("OpenCASCADE"); Box(1) = {0, -20, 0, 20, 40, 20};\n')
+    (case := folder / "case.toml").write_text(FLAW)
+    (folder / "loads.txt").write_text("factor\n0.5\n2\n")
+    known = 2 / np.sqrt(np.pi)
+    rows = json.loads(command("run", case, "--json").stdout)["stress_intensity"]
+    assert [row["K_I"] for row in rows] == pytest.approx([known] * len(rows), rel=0.02) and len(rows) > 8
+    growth = 'growth={ paris = [1e-3, 3], spectrum = "loads.txt", cycles = 30 }'
+    outputs = "output.history=a.csv", "output.history_plot=a.png"
+    process = command(
+        "run", case, *(word for each in (growth, *outputs) for word in ("--set", each)), ranks=2
+    )
+    assert process.stderr == "" and "Largest K on front 0 of crack 0" in process.stdout
+    assert "Growth ended (cycles)" in process.stdout and "In the first state, ΔK is 1." in process.stdout
+    history, fronts = (
+        np.genfromtxt(folder / name, delimiter=",", names=True) for name in ("a.csv", "fronts.csv")
+    )
+    assert [history[name][0] for name in ("K_max", "delta_K")] == pytest.approx(
+        [2 * known, 1.5 * known], rel=0.02
+    )
+    radius = (1 - 15e-3 * (1.5 * known) ** 3) ** -2
+    assert np.hypot(fronts["x"], fronts["z"])[fronts["state"] == 1] == pytest.approx(radius, rel=0.01)
+
+
 TIME = """
 mesh = { file = "plate.geo" }
 model = { type = "lps", horizon = 4, E = 2e5, nu = 0.3, density = 8e-9, fracture_energy = 3 }

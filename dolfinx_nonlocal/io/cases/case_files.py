@@ -1,5 +1,6 @@
 """The TOML case file. A table is a class of the Python interface, and a key is an argument."""
 
+import functools
 import inspect
 import re
 import tomllib
@@ -21,6 +22,7 @@ from dolfinx_nonlocal.conditions import (
     VolumeConstraint,
 )
 from dolfinx_nonlocal.errors import InputError, suggestion
+from dolfinx_nonlocal.io.case_inputs import Fetch, read_crack, read_spectrum
 from dolfinx_nonlocal.io.cases import case_values as values
 from dolfinx_nonlocal.io.text import decode, read_bytes
 from dolfinx_nonlocal.models import LPS, Model, Poisson
@@ -63,7 +65,10 @@ _PROBLEM_KEYS = [
     "temperature",
     "source_amplitude",
     "region",
+    "constant_source",
+    "constant_temperature",
 ]
+_GROWTH_KEYS = ["length", "step", "paris", "fatigue", "spectrum", "cycles", "drop"]
 _TIME_KEYS = ["end", "outputs", "times", "initial", "velocity", "dt", "damping", "resume", "checkpoint"]
 _OUTPUTS, _MOST_OUTPUTS = 20, 10**7
 
@@ -83,8 +88,11 @@ def _files(name: str, given: Any) -> list[str]:
 
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(["size", "order", "horizon", "spacing", "degree", "max_particles"], values.number),
+    **dict.fromkeys(["size", "order", "cycles", "spacing", "degree", "max_particles"], values.number),
     "length": values.number, "step": values.number, "paris": values.point, "drop": values.number,
+    "horizon": values.horizon, "fatigue": values.fatigue, "triangles": values.points,
+    "spectrum": lambda name, given: (_file if isinstance(given, str) else values.point)(name, given),
+    **dict.fromkeys(["constant", "constant_source", "constant_temperature"], values.flag),
     "history": _file, "fronts": _file, "ellipse": values.ellipse, "history_plot": _file,
     **dict.fromkeys(["type", "plane", "strategy", "petsc_options_prefix", "plot_field"], values.text),
     **dict.fromkeys(["conductivity", "E", "nu", "expansion", "fracture_energy"], values.material),
@@ -122,11 +130,17 @@ class Case:
     fronts: Path | None
     time: dict[str, Any] | None
     checkpoint: Path | None
+    inputs: list[Path]  #: The files of cracks and of a spectrum, which have been read.
 
     @property
     def has_states(self) -> bool:
         """Whether the case gives many solutions: in growth, or in time."""
         return self.growth is not None or self.time is not None
+
+    @property
+    def is_fatigue(self) -> bool:
+        """Whether the cracks grow under loads that cycle."""
+        return bool({"paris", "fatigue"} & set(self.growth or ()))
 
 
 def read_case_text(path: Path) -> str:
@@ -137,8 +151,17 @@ def read_case_text(path: Path) -> str:
     return decode(data)
 
 
-def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
-    """Check a case file's text, after applying settings such as ``model.horizon=25``."""
+def parse_case(source: str, path: Path, settings: Iterable[str] = (), fetch: Fetch = read_bytes) -> Case:
+    """Check a case file's text, after applying settings such as ``model.horizon=25``.
+
+    ``fetch`` reads the files of cracks and of a spectrum.
+    """
+    inputs = []
+
+    def fetch_beside(file: Path, kind: str, limit: int) -> bytes:
+        inputs.append(path.parent / file)
+        return fetch(inputs[-1], kind, limit)
+
     document = _parse_toml(source, path)
     for setting in settings:
         _apply(document, setting)
@@ -156,14 +179,14 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
         _check_keys("[model]", model, ["type", *_READERS], ["type"])
     kind = _MODELS[checks.choice("type in [model]", model.pop("type"), list(_MODELS))]
     problem = _read("[problem]", document.get("problem", {}), _PROBLEM_KEYS)
-    cracks = _build_all(_crack, "crack", document)
+    cracks = _build_all(functools.partial(_crack, fetch_beside), "crack", document)
     problem["cracks"] = [crack for crack, _ in cracks]
     for name in ("petsc_options", "local_petsc_options"):
         problem[name] = values.petsc_options(f"[{name}]", document.get(name, {}))
     bcs = [
         bc for name in document if name in _CONDITIONS for bc in _build_all(_CONDITIONS[name], name, document)
     ]
-    bcs += [Pressure(crack, pressure) for crack, pressure in cracks if pressure is not None]
+    bcs += [pressure for _, pressure in cracks if pressure is not None]
     output = _read(
         "[output]",
         document.get("output", {}),
@@ -179,11 +202,9 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
             "fronts",
         ],
     )
-    growth = (
-        _read("[growth]", document["growth"], ["length", "step", "paris", "drop"])
-        if "growth" in document
-        else None
-    )
+    growth = _read("[growth]", document["growth"], _GROWTH_KEYS) if "growth" in document else None
+    if growth and isinstance(growth.get("spectrum"), str):
+        growth["spectrum"] = read_spectrum(Path(growth["spectrum"]), fetch_beside)
     time = _read_time(document["time"]) if "time" in document else None
     if growth is not None and time is not None:
         raise InputError("A case takes [growth] or [time], and not both.")
@@ -217,6 +238,7 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = ()) -> Case:
         beside(output["fronts"]) if "fronts" in output else None,
         time,
         beside(time.pop("checkpoint")) if time and "checkpoint" in time else None,
+        inputs,
     )
 
 
@@ -240,12 +262,32 @@ def _read_time(given: Any) -> dict[str, Any]:
     return {**time, "times": outputs + [end] * (end not in outputs)}
 
 
-def _crack(points: Any = None, ellipse: Any = None, pressure: Any = None) -> tuple[Crack, Any]:
-    if points is None and ellipse is None:
-        raise InputError('"points" is missing. In 3D, "ellipse" may stand in its place.')
-    if points is not None and ellipse is not None:
-        raise InputError("A crack takes points or ellipse, and not both.")
-    return Crack(points) if ellipse is None else Crack.ellipse(**ellipse), pressure
+def _crack(
+    fetch: Fetch,
+    points: Any = None,
+    triangles: Any = None,
+    ellipse: Any = None,
+    file: Any = None,
+    scale: Any = None,
+    pressure: Any = None,
+    constant: Any = None,
+) -> tuple[Crack, Pressure | None]:
+    if (shapes := sum(each is not None for each in (points, ellipse, file))) == 0:
+        raise InputError('"points" is missing. In 3D, "ellipse" or "file" may stand in its place.')
+    if shapes > 1 or (file is not None and len(file) != 1):
+        raise InputError("A crack takes points, an ellipse or one file, and only one of those.")
+    for name, given, needed, other in (
+        ("triangles", triangles, "points", points),
+        ("scale", scale, "file", file),
+        ("constant", constant, "pressure", pressure),
+    ):
+        if given is not None and other is None:
+            raise InputError(f"{name} goes with {needed}, which this crack does not have.")
+    if file is not None:
+        crack = read_crack(Path(file[0]), 1.0 if scale is None else checks.number("scale", scale, 0), fetch)
+    else:
+        crack = Crack(points, triangles) if ellipse is None else Crack.ellipse(**ellipse)
+    return crack, None if pressure is None else Pressure(crack, pressure, constant=bool(constant))
 
 
 def _parse_toml(source: str, path: Path) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """From what TOML gives for a key, to what the Python interface takes. Each takes the key's name first."""
 
+import inspect
 import math
 import re
 from collections.abc import Callable
@@ -8,12 +9,21 @@ from typing import Any
 import numpy as np
 
 from dolfinx_nonlocal.body.where import Point
-from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.errors import InputError, suggestion
+from dolfinx_nonlocal.fatigue_laws import Law, Nasgro, Paris, RateTable, Walker
 from dolfinx_nonlocal.io.cases.formulas import Formula, VectorFormula
 from dolfinx_nonlocal.support import checks
 from dolfinx_nonlocal.support.arrays import Array
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_LAWS: dict[str, Any] = {
+    "paris": Paris,
+    "walker": Walker,
+    "nasgro": Nasgro,
+    "table": RateTable,
+    "ratetable": RateTable,
+    "rate_table": RateTable,
+}
 
 
 def number(name: str, given: Any) -> float:
@@ -89,6 +99,32 @@ def ellipse(name: str, given: Any) -> dict[str, list[float]]:
             f"{name} must have the keys centre, a and c, and it has: {', '.join(given) or 'none'}."
         )
     return {key: point(f"{key} of {name}", entry) for key, entry in given.items()}
+
+
+def horizon(name: str, given: Any) -> float | str:
+    """A number, or the word for a horizon that follows the cracks."""
+    return "auto" if isinstance(given, str) and given.strip().lower() == "auto" else number(name, given)
+
+
+def fatigue(name: str, given: Any) -> Law:
+    """A law of fatigue, from a table with its name and its arguments."""
+    arguments = dict(table(name, given))
+    kind = _LAWS[checks.choice(f"law of {name}", arguments.pop("law", None), list(_LAWS))]
+    parameters = inspect.signature(kind).parameters
+    listed = f"The keys are: law, {', '.join(parameters)}."
+    for key in arguments.keys() - parameters.keys():
+        raise InputError(f'Unknown key "{key}" in {name}.{suggestion(key, parameters, 0.4)} {listed}')
+    for key in (
+        key for key, each in parameters.items() if each.default is each.empty and key not in arguments
+    ):
+        raise InputError(f'"{key}" is missing from {name}. {listed}')
+    read = point if kind is RateTable else number
+    return kind(
+        **{
+            key: each if each == math.inf else read(f"{key} of {name}", each)
+            for key, each in arguments.items()
+        }
+    )
 
 
 def component(name: str, given: Any) -> Any:

@@ -26,7 +26,7 @@ _GAP, _OFF_PLANE = 1e-6, 2e-7
 
 def read_surface(path: Path, data: bytes, size: float | None, limit: float) -> dict[str, Any]:
     """An STL file's surface for the worker: patches of triangles, each solid's shells, and the groups."""
-    corners, parts, names = _triangles(path, data)
+    corners, parts, names = read_triangles(path, data)
     if not len(corners) or not np.isfinite(corners).all():
         raise InputError(f'"{path}" has no triangles, or coordinates that are NaN or infinite.')
     points, triangles, parts, pairs = _connect(path, corners, parts)
@@ -51,7 +51,7 @@ def read_surface(path: Path, data: bytes, size: float | None, limit: float) -> d
     }
 
 
-def _triangles(path: Path, data: bytes) -> tuple[Array, Array, list[str]]:
+def read_triangles(path: Path, data: bytes) -> tuple[Array, Array, list[str]]:
     """The corners of each triangle, the part that it is in, and the parts' names."""
     count = int.from_bytes(data[80:84], "little")
     # A binary file may start with "solid" too.
