@@ -1,8 +1,8 @@
-# # A small crack in a large part
+# # From a CAD file and a flaw to a fatigue life
 #
-# A steel bracket of 100 mm is bolted to a wall, and a load hangs from its arm. A crack 2 mm long
-# has started in the fillet. Particles that resolve it would number over 10⁸ in the whole part, so
-# they fill only a region around it, and finite elements carry the rest. Units are N and mm.
+# An aluminium bracket of 100 mm is bolted to a wall, and a load on its arm cycles. A flaw 1 mm deep has been
+# found in the fillet. Particles fill only a region around the crack, and their horizon follows its size.
+# Units are N and mm.
 #
 #     mpirun -n 2 python demo_bracket.py
 
@@ -15,7 +15,6 @@ from mpi4py import MPI
 
 import gmsh
 import numpy as np
-from matplotlib.figure import Figure
 
 import dolfinx_nonlocal as dnl
 
@@ -55,43 +54,27 @@ comm.Barrier()
 mesh = dnl.read_mesh(part, comm, size=8)
 # -
 
-# The crack is a disc, normal to the fillet where that is most stressed. Half of it lies in the steel.
+# The flaw is an ellipse, normal to the fillet where that is most stressed. Half of it lies in the metal.
 
 # +
-RADIUS, slope = 1.0, np.radians(15)
+slope = np.radians(15)
 inward = np.array([-np.sin(slope), 0, -np.cos(slope)])
 centre = np.array([THICKNESS + FILLET, WIDTH / 2, THICKNESS + FILLET]) + FILLET * inward
-angles = np.arange(0, 360, 5)
-rim = centre + RADIUS * (
-    np.outer(np.cos(np.radians(angles)), [0, 1, 0]) + np.outer(np.sin(np.radians(angles)), inward)
-)
-crack = dnl.Crack(rim)
+flaw = dnl.Crack.ellipse(centre, inward, [0, 1.5, 0])
 
-bcs = [
-    dnl.Dirichlet(lambda x: x[0] < 1e-6, 0),
-    dnl.Force(lambda x: np.hypot(x[0] - 80, x[1] - WIDTH / 2) < 7.01, [0, 0, -3000]),
-]
-horizons = 4 if options.quick else 5
-steel = dnl.LPS(RADIUS / horizons, E=210e3, nu=0.3)
-problem = dnl.NonlocalProblem(
-    mesh, steel, bcs, cracks=[crack], region="auto", petsc_options={"ksp_rtol": 1e-6}, progress=True
-)
-solution = problem.solve()
-solution.plot(options.output / "bracket.png", limits=(0, 350))
-solution.write(options.output / "bracket.pvd")
+bcs = [dnl.Dirichlet(lambda x: x[0] < 1e-6, 0), dnl.Force(lambda x: x[0] > LENGTH - 1e-6, [0, 0, -3000])]
+alloy = dnl.LPS("auto", E=71e3, nu=0.33, fracture_energy=7)
+problem = dnl.NonlocalProblem(mesh, alloy, bcs, cracks=[flaw], progress=True)
 # -
 
-# K is fitted in a ring around the front, so it cannot be had where the front meets the surface.
+# Handbooks give C for metres and MPa √m, so it is converted. The load cycles between a tenth and the whole.
 
 # +
-deep = np.abs(angles - 90) <= 50
-factors = solution.stress_intensity(crack, rim[deep]) / np.sqrt(1000)
+law = dnl.Walker(C=1e-10 * 1000 ** (1 - 3 / 2), m=3, gamma=0.6)
+with dnl.Series(options.output / "bracket.gif") as animation:
+    for state in problem.grow(fatigue=law, spectrum=[0.1, 1], length=0.3 if options.quick else None):
+        animation.write(state)
+state.plot(options.output / "bracket.png")
 if comm.rank == 0:
-    print(f"K_I at the deepest point: {factors[len(factors) // 2, 0]:.2f} MPa m^0.5")
-    figure = Figure(figsize=(5, 3), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(angles[deep], factors, "o-", label=["$K_I$", "$K_{II}$", "$K_{III}$"])
-    axes.set(xlabel="angle along the front, from the surface (°)", ylabel="MPa √m")
-    axes.legend()
-    figure.savefig(options.output / "bracket_front.png", dpi=110)
+    print(f"After {state.cycles:.0f} cycles the crack's size is {state.crack_size:.1f} mm: {state.ended}")
 # -

@@ -23,14 +23,17 @@ EXPECTED = {
     "branching": (r"is (\S+) mm wide\n$", 15, 35, "branching.gif"),
     "kalthoff_winkler": (r"run at (\d+)°", 50, 75, "kalthoff_winkler.gif"),
     "quench": (r"core (\d+) .*\n$", 440, 450, "quench.gif"),
-    "bracket": (r"deepest point: (\S+)", 6.5, 7.5, "bracket_front.png"),
+    "bracket": (r"After (\d+) cycles", 1500, 2600, "bracket.gif"),
+    "shaft": (r"ends are (\S+) mm", 0.55, 0.8, "shaft.png"),  # Both go 0.4 mm, at about 60°.
     "inclusion": (r"inclusion: (\S+) times", 1.2, 1.4, "inclusion.png"),
 }
 
 
 @pytest.mark.parametrize("ranks", [1, long(2)])
 @pytest.mark.parametrize(
-    "demo", [long(demo) if "kalthoff" in demo.stem else demo for demo in DEMOS], ids=lambda path: path.stem
+    "demo",
+    [long(demo) if re.search("kalthoff|shaft", demo.stem) else demo for demo in DEMOS],
+    ids=lambda path: path.stem,
 )
 def test_demo_runs_alone(demo, ranks, folder):
     pattern, low, high, file = EXPECTED[demo.stem.removeprefix("demo_")]

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 
 import pytest
-from bodies import MESHES, ROOT, launch
+from bodies import MESHES, ROOT, launch, long
 
 pytestmark = pytest.mark.serial
 
@@ -21,6 +21,7 @@ def blocks(page, language):
     [
         ("README.md", ["the crack moves at 0.0"]),
         ("docs/tutorial.md", ["319 MPa", "403 MPa", "-5000 N/mm", "150 MPa stores"]),
+        long("docs/fatigue-tutorial.md", ["1.00 mm deep, ΔK 1", "It ends as critical"]),
         ("docs/regions.md", ["K_I = 12."]),
         ("docs/fenics-scripts.md", []),
         ("docs/time.md", ["100 µs the far end has moved 0.00", "400 µs the far end has moved 0.20"]),
