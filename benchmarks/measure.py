@@ -4,6 +4,7 @@ import functools
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ import dolfinx_nonlocal as dnl
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.region import Region
 from dolfinx_nonlocal.body.transfer import Transfer
+from dolfinx_nonlocal.fracture.driving import Cycling, Factors
+from dolfinx_nonlocal.fracture.life import Passage
+from dolfinx_nonlocal.fracture.spectra import count_cycles
 from dolfinx_nonlocal.lattice.bonds import count_bonds
 from dolfinx_nonlocal.particles.lattice import Lattice
 from dolfinx_nonlocal.particles.placing import place_particles
@@ -223,6 +227,50 @@ def flaw() -> Result:
     return {**seconds, "K": factors[:, 0].tolist(), "particles": solution._cloud.size}
 
 
+def front_steps() -> Result:
+    """Steps of fatigue with the horizon "auto", from the surface crack. They take turns with the unit."""
+    problem = surface_crack.problem(horizon="auto", half_length=1.5)
+    states, rounds, peaks = problem.grow(paris=(1e-3, 3), length=4), [], []
+    for _ in range(2):  # A state is given once the next one is solved.
+        next(states)
+    for _ in range(4):
+        rounds.append([timed(lambda: next(states).iterations)[0], unit()])
+        peaks.append(peak_bytes())
+    step, cube = np.median(rounds, axis=0).tolist()
+    return {"step": step, "unit": cube, "memory": peaks[-1] / peaks[0]}
+
+
+def hundredfold() -> Result:
+    """The first and the last steps of a centre crack in 2D that grows a hundredfold."""
+    mesh = dolfinx.mesh.create_rectangle(COMM, [[-5000, -5000], [5000, 5000]], [2, 2])
+    bcs = [dnl.Neumann(lambda x, s=s: s * x[1] > 4999, [0, s]) for s in (-1, 1)]
+    problem = dnl.NonlocalProblem(
+        mesh, dnl.LPS("auto", E=1, nu=0.3), bcs, cracks=[dnl.Crack([[2, 1.7], [4, 1.7]])]
+    )
+    for _ in range(2):
+        times = np.diff([time.perf_counter() for _ in problem.grow(paris=(1e-3, 3), length=198)])[:-1]
+    # A lattice serves three steps, so each figure is the mean of as many.
+    return {"first": times[:3].mean(), "last": times[-3:].mean()}
+
+
+def long_spectrum() -> Result:
+    """All that a step does with the cycles at 60 points of a front: for a million values, and for two."""
+    history, seconds = np.random.default_rng(0).normal(size=10**6), {}
+    sites = Factors(np.ones((60, 3)), np.random.default_rng(1).random((60, 3)), np.full(60, 1e9))
+
+    def step(cycling: Cycling) -> float:
+        cycling.speeds(sites, cycling.drive(sites))
+        passage = Passage(cycling, sites, sites._replace(varying=1.1 * sites.varying), np.ones(60))
+        return passage.cycles(passage.until_critical() or 1.0) * passage.lengthening(0.03)
+
+    for name, spectrum in (("long", history), ("short", [0, 1])):
+        seconds[f"{name} count"], cycles = timed(functools.partial(count_cycles, spectrum))
+
+        cycling = Cycling(dnl.Nasgro(1e-3, 3, p=0.5, threshold=0.1), cycles)
+        seconds[name] = timed(functools.partial(step, cycling), 3)[0]
+    return seconds
+
+
 def rival(name: str, finest: float, grading: float, repeats: int) -> Result:
     """The surface crack and its K by finite elements, meshing included."""
     import aster_crack
@@ -300,7 +348,9 @@ def job(model: str, name: str, particles: float, options: dict[str, Any], repeat
 
 if __name__ == "__main__":
     kinds = against_baseline, operator, transfer, walls, growth, stepping, region, notched_square, job
-    measurements = {f.__name__: f for f in (*kinds, flaw, rival, long_crack)}
+    measurements = {
+        f.__name__: f for f in (*kinds, flaw, rival, long_crack, front_steps, hundredfold, long_spectrum)
+    }
     measured = measurements[sys.argv[1]](*map(json.loads, sys.argv[2:]))
     if COMM.rank == 0:
         print(json.dumps(measured))

@@ -339,6 +339,25 @@ def flaw() -> Rows:
     yield ["both, on two ranks", f"{both:.2f} s", judge((one["job"] + one["fit"]) / both, 1.6)]
 
 
+def automatic() -> Rows:
+    """Fatigue with the horizon "auto"."""
+    fronts, tips, cycles = measure("front_steps"), measure("hundredfold"), measure("long_spectrum")
+    yield ["what", "time", "ratio"]
+    yield [
+        "a step of a surface crack",
+        f"{fronts['step']:.1f} s",
+        judge(fronts["step"] / fronts["unit"], most=8, unit=" units"),
+    ]
+    yield ["the peak memory, three steps later", "", judge(fronts["memory"], most=1.1)]
+    yield [
+        "a step in 2D, a hundred times longer",
+        f"{tips['last']:.2f} s",
+        judge(tips["last"] / tips["first"], most=2),
+    ]
+    yield ["counting a million values, once", f"{cycles['long count']:.1f} s", ""]
+    yield ["what they add to a step in 3D", "", judge(cycles["long"] - cycles["short"], most=1, unit=" s")]
+
+
 def rivals() -> Rows:
     """The surface crack with its K, on one core. Errors are against finite elements on a far finer mesh."""
     ours, finest = measure("flaw"), measure("rival", "dolfinx", 0.005, 0.28, 1)
@@ -458,6 +477,7 @@ if __name__ == "__main__":
             regions,
             long_cracks,
             flaw,
+            automatic,
             rivals,
             stepping,
             phase_field,

@@ -19,12 +19,14 @@ def front(angles: np.ndarray) -> np.ndarray:
     return CENTRE + np.column_stack([HALF_LENGTH * np.cos(angles), DEPTH * np.sin(angles), 0 * angles])
 
 
-def problem(half_length: float = HALF_LENGTH, **material: float) -> dnl.NonlocalProblem:
+def problem(
+    half_length: float = HALF_LENGTH, horizon: float | str = 0.2, **material: float
+) -> dnl.NonlocalProblem:
     """The case as we state it, on a coarse mesh."""
     bcs = [dnl.Neumann(lambda x, s=s: s * x[2] > 49.9, [0, 0, s]) for s in (-1, 1)]
     return dnl.NonlocalProblem(
         dolfinx.mesh.create_box(COMM, CORNERS, [4, 1, 4]),
-        dnl.LPS(0.2, E=1, nu=NU, **material),
+        dnl.LPS(horizon, E=1, nu=NU, **material),
         bcs,
         cracks=[dnl.Crack.ellipse(CENTRE, [half_length, 0, 0], [0, DEPTH, 0])],
         region="auto",
