@@ -22,6 +22,7 @@ from dolfinx_nonlocal.fracture.tips import Tips
 from dolfinx_nonlocal.mechanics.crack_checks import warn_of_unnamed_loads
 from dolfinx_nonlocal.mechanics.state import Ending, FrontLine, Stage, State
 from dolfinx_nonlocal.mechanics.superposition import Superposition
+from dolfinx_nonlocal.particles.limits import rounded
 from dolfinx_nonlocal.progress import Progress
 from dolfinx_nonlocal.regions.automatic import has_outgrown
 from dolfinx_nonlocal.regions.checks import require_inside, warn_of_coarse_cells
@@ -34,6 +35,8 @@ _HEADINGS = 4
 # In steps, by dimension: the further margin of a region that has followed the cracks. In 3D a wider region
 # would cost more than a new one.
 _AHEAD = {2: 2, 3: 0}
+# The factor on an automatic horizon whose fits are blurred, and by dimension how often in a run.
+_FINER, _REFINEMENTS = 0.65, {2: 4, 3: 2}
 
 
 class Growth(ABC):
@@ -57,7 +60,7 @@ class Growth(ABC):
         self._dim = dim = discretiser.body.dim
         self._propagator: Propagator[Any, Any] = (Tips if dim == 2 else Fronts)(options.cycling or Rising())
         self._added, self._to_go, self._has_parted = 0.0, 0.0, False
-        self._pieces = analysis.equilibrium.pieces
+        self._pieces, self._refinements = analysis.equilibrium.pieces, 0
         self._is_coarse = self._overlaps = self._has_unnamed = False
         self._split_loads()
 
@@ -68,14 +71,15 @@ class Growth(ABC):
     def states(self) -> Iterator[tuple[State, dict[str, float]]]:
         """Each state, and the time that it took."""
         if (most := self._options.longest_horizon) and most < self._discretiser.model.horizon:
-            self._discretiser, cracks = self._discretiser.with_horizon(most), self._analysis.cracks
-            self._rebuild(cracks, self._discretiser.discretise(cracks, self._progress))
+            self._change_horizon(most)
         else:
             self._find_starts()
         fronts: tuple[tuple[FrontLine, ...], ...] = ()
         # In 2D the first solve is cheap, and stays as exact as that of `solve`.
         with self._analysis.system.within(self._settings) if self._dim == 3 else contextlib.nullcontext():
-            run = self._run(self._accept(self._solve(None)))
+            survey = self._solve(None)
+        run = self._run(self._accept(self._sharpened(survey)))
+        del survey
         for number, state in enumerate(run):
             assert state.stage is not None
             fronts += state.stage.fronts
@@ -141,10 +145,28 @@ class Growth(ABC):
             if (turned := self._propagator.corrected(step, reached)) is None:
                 break
             step, reached = turned, self._solve_after(reached, turned)
+        reached = self._sharpened(reached)
         self._added += step.added
         pieces, self._pieces = self._pieces, self._analysis.equilibrium.pieces
         self._has_parted = self._pieces > pieces
         return self._accept(reached), step
+
+    def _sharpened(self, survey: Survey) -> Survey:
+        """The last survey, or one with a shorter horizon if it is blurred and that is ours to choose."""
+        while (
+            self._options.longest_horizon
+            and survey.is_blurred
+            and self._refinements < _REFINEMENTS[self._dim]
+        ):
+            self._refinements += 1
+            self._change_horizon(rounded(_FINER * self._discretiser.model.horizon))
+            survey = self._solve(None)
+        return survey
+
+    def _change_horizon(self, horizon: float) -> None:
+        self._discretiser, cracks = self._discretiser.with_horizon(horizon), self._analysis.cracks
+        del self._analysis
+        self._rebuild(cracks, self._discretiser.discretise(cracks, self._quiet))
 
     def _solve_after(self, guess: Survey, step: Step) -> Survey:
         """The survey after a step. If the cracks need a new region, it has room for further such steps.
@@ -156,7 +178,7 @@ class Growth(ABC):
         (cloud, _, local), horizon = discretisation, discretisation.cloud.horizon
         del self._analysis  # Its memory is free before the next one takes any.
         if most := self._options.longest_horizon:
-            horizon = next_horizon(self._materials, cracks, horizon, most)
+            horizon = next_horizon(self._materials, cracks, horizon, most, _FINER**self._refinements)
             self._discretiser = self._discretiser.with_horizon(horizon)
         follows = self._discretiser.follows_cracks
         if horizon != cloud.horizon or (follows and has_outgrown(cloud, cracks.cutting, step.targets)):

@@ -15,6 +15,8 @@ from dolfinx_nonlocal.support.arrays import Array
 
 #: Sites whose K differ by less than the lattice can make them are equally critical.
 TIE = 0.015
+#: Of the fastest site's speed: the sites that matter for the run.
+FAST = 0.3
 # K_I may be this far below zero, beside the other modes, before a site is closed. In shear it is noise.
 _CLOSED = 0.1
 # Under a rising load, a point of a front goes as this power of its K over its toughness.
@@ -71,6 +73,11 @@ class Drive(NamedTuple):
     speed: Array  #: The mean da/dN. Under a rising load only the ratios count. It is infinite once critical.
     rate: float  #: The largest mean da/dN that the law gives, or zero under a rising load.
     level: float  #: The factor on the varying loads at which the fastest site is driven.
+
+    @property
+    def is_fast(self) -> Array:
+        """Flags for the sites that matter for the run."""
+        return (self.speed > 0) & (self.speed >= FAST * self.speed.max(initial=0.0))
 
 
 class Loading(ABC):

@@ -15,12 +15,12 @@ from dolfinx_nonlocal.cracks.sizes import crack_size
 from dolfinx_nonlocal.cracks.sweeping import AHEAD, LIGAMENT, Sweep, swept
 from dolfinx_nonlocal.errors import describe_point, warn
 from dolfinx_nonlocal.fracture.along_fronts import Sites, advance
-from dolfinx_nonlocal.fracture.driving import Factors, Loading, Rising
+from dolfinx_nonlocal.fracture.driving import FAST, Factors, Loading, Rising
 from dolfinx_nonlocal.fracture.frames import Disturbance
 from dolfinx_nonlocal.fracture.front_survey import FrontSurvey, measure_fronts
 from dolfinx_nonlocal.fracture.reliability import check_reliable, find_changes, material_at
 from dolfinx_nonlocal.fracture.rings import OUTER
-from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, STRAIGHT, Propagator, states_of
+from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, STRAIGHT, Propagator, find_blurred, states_of
 from dolfinx_nonlocal.mechanics.superposition import Superposition
 from dolfinx_nonlocal.particles.cloud import WALL_SAG
 from dolfinx_nonlocal.particles.lattice import Lattice
@@ -30,8 +30,10 @@ from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 
 # Of the smallest crack's size: the default step, and the longest that is taken at once.
 _STEP, _LONGEST = 0.3, 0.4
-# Of the fastest site's speed: the sites that matter for the run.
-_FAST = 0.3
+# Of the fast sites: so many must be blurred to count on a grown front, whose own bends blur a few.
+_MANY = 0.4
+# A blurred front must turn so many times as far, to take a flat crack out of its plane.
+_DOUBT = 5
 # The width over which the new normals are smoothed: in horizons, or in steps if that is more.
 _SMOOTHING, _OF_STEP = 0.8, 0.65
 # In horizons: how near a front may come to another crack.
@@ -41,13 +43,7 @@ _PEAK = 0.007
 # In radians: a step after which the front would turn back by more is turned instead. And the most times.
 _ZIGZAG, _CORRECTIONS = math.radians(4.0), 2
 # What a grown crack has near its own front. Its K is less accurate there, and no horizon would help.
-_OWN = (
-    Disturbance.BOUNDARY,
-    Disturbance.CORNER,
-    Disturbance.KINK,
-    Disturbance.IMAGE,
-    Disturbance.UNEXPLAINED,
-)
+_OWN = (Disturbance.BOUNDARY, Disturbance.CORNER, Disturbance.KINK, Disturbance.IMAGE)
 
 
 @dataclass(frozen=True)
@@ -149,23 +145,21 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
         materials = np.vstack([np.zeros((0, 3)), *(each.materials for each in fronts)])
         drive = self._loading.drive(factors := self._factors(solved, rows, materials))
         least, most = min(sizes.values(), default=0.0), max(sizes.values(), default=0.0)
-        return FrontSurvey(solved, factors, drive, most, least, fronts)
+        fits = [[fit for front in fronts for fit in front.fits[i]] for i in range(len(states))]
+        is_blurred = find_blurred(fits, factors, drive).sum() > _MANY * drive.is_fast.sum()
+        return FrontSurvey(solved, factors, drive, most, least, bool(is_blurred), fronts)
 
     def accept(self, survey: FrontSurvey) -> None:
         """Warn once if K is doubtful where the fronts move fastest."""
         super().accept(survey)
-        state, speed = survey.solved.varying, survey.drive.speed
-        has_grown, is_fast = state.cracks.has_grown, speed >= _FAST * speed.max(initial=0.0)
+        state, has_grown = survey.solved.varying, survey.solved.varying.cracks.has_grown
+        matter = np.flatnonzero(survey.drive.is_fast | (not (has_grown or survey.is_open)))
         points = state.cloud.lattice.to_space(survey.points)
         for kind in range(len(states_of(survey.solved))):
             fits = [fit for front in survey.fronts for fit in front.fits[kind]]
-            kinds = [fit.obstacle and fit.obstacle.kind for fit in fits]
             ignored = (None, Disturbance.MATERIAL, *(_OWN if has_grown else ()))
-            doubts = [
-                i
-                for i in np.flatnonzero(is_fast & (speed > 0 if has_grown else True))
-                if kinds[i] not in ignored
-            ]
+            ignored += (Disturbance.UNEXPLAINED,) * (has_grown and not survey.is_blurred)
+            doubts = [i for i in matter if getattr(fits[i].obstacle, "kind", None) not in ignored]
             if doubts and not self._is_doubted:
                 self._is_doubted = True
                 # Only a stated crack with no K at all is refused.
@@ -196,7 +190,7 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
             lattice, horizon, state.cracks, boundary, fronts, axes, step * shares, axes[:, 1]
         )
         cracks = np.repeat([crack for crack, _ in fronts], [len(sites.places) for _, sites in fronts])
-        turning = set(cracks[(np.abs(drive.turn) > STRAIGHT) & (shares > _FAST)])
+        turning = set(cracks[(np.abs(drive.turn) > STRAIGHT * _DOUBT**survey.is_blurred) & drive.is_fast])
         stays_flat = np.array([state.cracks.surface(each).is_flat and each not in turning for each in cracks])
         planned = straight.turned(drive.turn * ~stays_flat, shares, step)
 
@@ -216,7 +210,7 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
         if not (parts := advance(influence, speeds, ends, holds, horizon)):
             return None
         advances = parts[-1][0]
-        if (stopped := (blocks < least) & (advances >= np.minimum(ends, _FAST * advances.max()))).any():
+        if (stopped := (blocks < least) & (advances >= np.minimum(ends, FAST * advances.max()))).any():
             self._block(lattice.to_space(points[stopped])[0], "another crack or material")
             return None
         if seeks_peak:
@@ -293,9 +287,9 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
         advances, has_k = step.advances * step.lattice.spacing, after.factors.varying.any(axis=1)
         counts = after.is_trusted & has_k & (gaps < step.horizon * step.lattice.spacing)
         # Only a site that went at its own speed can count the cycles.
-        counts &= (before.drive.speed >= _FAST * before.drive.speed.max())[nearest]
+        counts &= before.drive.is_fast[nearest]
         first, last, gone = before.factors.take(nearest), after.factors, advances[nearest] * counts
-        if gone.max(initial=0.0) > _FAST * advances.max():
+        if gone.max(initial=0.0) > FAST * advances.max():
             return first, last, gone
         fastest = before.factors.take([int(before.drive.speed.argmax())])
         first, last = (

@@ -159,10 +159,13 @@ def first_horizon(materials: Materials, cracks: CrackSet) -> float:
     return _tidy(horizon)
 
 
-def next_horizon(materials: Materials, cracks: CrackSet, present: float, most: float) -> float:
-    """The horizon for cracks that have grown: the present one while that will do. Collective."""
+def next_horizon(materials: Materials, cracks: CrackSet, present: float, most: float, share: float) -> float:
+    """The horizon for cracks that have grown: the present one while that will do. Collective.
+
+    It is a ``share`` of what their shape asks for, and no more than ``most``.
+    """
     horizon = _for_all(materials, cracks, present / DEFAULT_RATIO)
     if horizon == np.inf:  # No front is left.
         return present
-    horizon = min(_tidy(horizon), most)
+    horizon = min(_tidy(share * horizon), most)
     return present if present <= horizon < _JUMP[materials.body.dim] * present else horizon

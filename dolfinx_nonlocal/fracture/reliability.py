@@ -33,6 +33,11 @@ class Intensity(NamedTuple):
     moduli: tuple[float, ...]  #: The moduli at the point.
     axes: Array | None = None  #: In 3D, the rows of `FrontFrame.axes`.
 
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the loads vary too much within the ring, so that a shorter horizon would do better."""
+        return self.obstacle is not None and self.obstacle.kind in _INDIRECT
+
 
 def material_at(lattice: Lattice, materials: Materials, points: Array) -> Array:
     """Rows of λ, μ and the fracture energy at some points, with zeros outside the body. Collective."""

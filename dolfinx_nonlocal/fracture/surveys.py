@@ -25,6 +25,8 @@ STRAIGHT = 0.045
 _NOISE = 0.03
 # Of the largest K so far. The solver's tolerance leaves a part of that in a body that has been cut through.
 _RELIEVED = 1e-3
+# Of a site's whole K: a kind of load that gives less may have a poor fit.
+_MINOR = 0.2
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Survey:
     drive: Drive
     size: float  #: The length of all 2D cracks together, or the size of the largest 3D one.
     least_size: float  #: The length of the 2D crack that leads, or the size of the smallest 3D one.
+    is_blurred: bool  #: Whether the fast sites need a shorter horizon, by what their fits have shown.
 
     @property
     def is_open(self) -> bool:
@@ -127,6 +130,15 @@ class Propagator[S: Survey, T: Step](ABC):
 def states_of(solved: Superposition) -> list[State]:
     """The state under the varying loads, and that under any constant ones."""
     return [each for each in solved[:2] if isinstance(each, State)]
+
+
+def find_blurred(fits: list[list[Intensity]], factors: Factors, drive: Drive) -> Array:
+    """Flags for the fast sites whose fit is blurred, under a kind of load that matters there."""
+    flags = np.zeros(len(drive.speed), dtype=bool)
+    for kind, rows in zip(fits, (drive.level * factors.varying, factors.constant), strict=False):
+        matters = np.linalg.norm(rows, axis=1) > _MINOR * drive.k_max
+        flags |= matters & np.array([fit.is_blurred for fit in kind], dtype=bool)
+    return flags & drive.is_fast
 
 
 def modes(fits: list[Intensity]) -> Array:

@@ -15,7 +15,7 @@ from dolfinx_nonlocal.fracture.headings import Headings
 from dolfinx_nonlocal.fracture.intensity import at_tip
 from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable, material_at
 from dolfinx_nonlocal.fracture.steering import turned
-from dolfinx_nonlocal.fracture.surveys import STRAIGHT, Propagator, Survey, modes, states_of
+from dolfinx_nonlocal.fracture.surveys import STRAIGHT, Propagator, Survey, find_blurred, modes, states_of
 from dolfinx_nonlocal.mechanics.superposition import Superposition
 from dolfinx_nonlocal.support.arrays import Array
 
@@ -104,9 +104,9 @@ class Tips(Propagator[TipSurvey, TipStep]):
         rows = [modes([fits[tip][i] for tip in tips]) for i in range(len(states))]
         drive = self._loading.drive(factors := self._factors(solved, rows, materials))
         leading = cracks.shapes[tips[drive.speed.argmax()].crack].length if tips else 0.0
-        return TipSurvey(
-            solved, factors, drive, sum(crack.length for crack in cracks.present), leading, tips, fits
-        )
+        blurred = find_blurred([[fits[tip][i] for tip in tips] for i in range(len(states))], factors, drive)
+        size = sum(crack.length for crack in cracks.present)
+        return TipSurvey(solved, factors, drive, size, leading, bool(blurred.any()), tips, fits)
 
     def accept(self, survey: TipSurvey) -> None:
         """Stop the tips that have met another material, and warn once of each tip whose K is doubtful."""

@@ -116,3 +116,14 @@ def test_a_front_passes_round_a_cavity_and_joins_again():
 def test_a_centre_crack_in_2d_grows_a_hundredfold():
     life, states = known.hundredfold(17)
     assert life == pytest.approx(1, abs=0.04) and states < 45
+
+
+@pytest.mark.serial
+def test_the_horizon_shortens_for_a_load_that_varies_within_the_ring():
+    """Sneddon: K = 2/√(πa) ∫ p r / √(a² - r²) dr. At a quarter of the radius the fit is 12% high."""
+    mesh, turns = box([20, 40, 20], [2, 4, 2], low=np.array([0, -20, 0])), np.linspace(0, np.pi / 2, 400)
+    bcs = [*MIRRORS, dnl.Pressure(PENNY, lambda x: np.exp(-5.5 * (x[0] ** 2 + x[2] ** 2)))]
+    first = next(dnl.NonlocalProblem(mesh, BRITTLE, bcs, cracks=[PENNY]).grow(length=0.05))
+    k = 2 / np.sqrt(np.pi) * np.trapezoid(np.exp(-5.5 * np.sin(turns) ** 2) * np.sin(turns), turns)
+    assert first.horizon < 0.2 and first.crack_size == pytest.approx(1, rel=0.01)
+    assert first.load_factor == pytest.approx(1 / k, rel=0.04)
