@@ -20,7 +20,9 @@ type Fetch = Callable[[Path, str, int], bytes]
 _MOST_BYTES = {"crack file": 30 * 10**6, "spectrum file": 200 * 10**6}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # What starts as a number does, or stands for a missing one, is no title.
-_NO_TITLE = re.compile(r"[-+(]?[.,]?\d|[-+]?(nan|inf|infinity)$|#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)", re.I)
+_NO_TITLE = re.compile(
+    r"[-+(]?[.,]?\d|[-+]?(nan|inf|infinity|n/?a|null|none)$|#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)", re.I
+)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -48,6 +50,11 @@ def read_spectrum(path: Path, fetch: Fetch) -> Array:
     first = next((i for i, cell in enumerate(cells) if _NO_TITLE.match(cell)), None)
     if first is None:
         raise InputError(f'"{path}" has no row that starts with a number. Give one value in each row.')
+    titles = [i for i in range(first) if cells[i] and cells[i][0] != "#"]
+    if len(titles) > 1 and re.search(
+        r"\d[.,]\d+$", cells[titles[-1]]
+    ):  # A first value, with a word before it.
+        first = titles[-1]
     rows = [
         i for i in range(first, len(cells)) if cells[i] and (cells[i][0] != "#" or _NO_TITLE.match(cells[i]))
     ]
@@ -60,7 +67,9 @@ def read_spectrum(path: Path, fetch: Fetch) -> Array:
         _check_commas(lines, cells, rows, commas, refuse)
         words = [word.replace(",", ".") for word in words]
     if (wrong := next((i for i, word in enumerate(words) if not _NUMBER.fullmatch(word)), None)) is not None:
-        is_many = len(found := re.split(r"[\s;]+", words[wrong])) > 1 and _NUMBER.fullmatch(found[1])
+        is_many = len(found := re.split(r"[\s;]+", words[wrong])) > 1 and all(
+            map(_NUMBER.fullmatch, found[:2])
+        )
         raise refuse(
             rows[wrong], "which has several columns. Keep one." if is_many else "which is no number."
         )

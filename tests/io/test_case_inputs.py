@@ -79,6 +79,8 @@ def test_a_spectrum_as_people_save_it(text, folder):
         ("0.5\n\n1.O\n", 3, "no number"),
         ("0.5 kN\n1", 1, "no number"),
         ("f\nNaN\n1\n2", 2, "no number"),
+        ("f\nn/a\n1\n2", 2, "no number"),
+        ("f\nabout 0.5\n1\n2", 2, "no number"),
         ("0\n#N/A\n1", 2, "no number"),
         ("0\n1\ntotal", 3, "no number"),
         ("0\n1e999", 2, "too large"),
