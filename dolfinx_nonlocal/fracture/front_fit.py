@@ -38,11 +38,17 @@ def front_factors(
     # The whole powers know of the crack's surface alone, and not of its front.
     across = r * np.exp(1j * angle) + np.polynomial.polynomial.polyval(along, frame.front)
     unbent, values = (np.abs(across), np.angle(across), along), u / size
+    fields = [singular.solutions(polar), smooth.solutions(unbent)]
+    if (
+        frame.surface is not None
+        and (higher := pressure * (np.indices(pressure.shape).sum(axis=0) > 1)).any()
+    ):
+        # On a curved crack the field of these terms is right only roughly, and may be far larger than K's.
+        pressure = pressure - higher
+        fields.append(smooth.loaded(unbent, higher / mu, np.zeros(3))[None])
     if pressure.any() or source.any():
         values = values - smooth.loaded(unbent, pressure / mu, source * size / mu)
-    found, left = weighted_fit(
-        np.concatenate([singular.solutions(polar), smooth.solutions(unbent)]), values, weights
-    )
+    found, left = weighted_fit(np.concatenate(fields), values, weights)
     _, m, p = singular.labels.T
     compliances = np.array([(lam + 2 * mu) / (2 * lam + 2 * mu)] * 2 + [1.0])
 

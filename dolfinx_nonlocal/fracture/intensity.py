@@ -47,6 +47,8 @@ _MISFIT_IN_K, _MISFIT_IN_STRAIN = 0.05, 0.02
 # What the fit leaves matters if it is this share of the displacement that K gives a horizon from the tip,
 # this share of the ring's whole deformation, and this share of the free expansion of a horizon.
 _LEFT_IN_K, _LEFT_IN_FIELD, _LEFT_IN_EXPANSION = 0.035, 0.03, 0.015
+# The first of those shares, where a pressure varies within the ring in 3D.
+_LEFT_OF_PRESSURE = 0.03
 # In horizons: how far off a crack its faces are looked at.
 _EYE = 0.8
 # In horizons: how far `clearance` looks.
@@ -265,7 +267,12 @@ def _at_front(
     pressure, missed = _fit_pressure(ring, frame)
     source = frame.axes @ particles.source.mean(axis=0) * lattice.spacing
     fitted = front_factors(frame, polar, u, weights, ring.moduli, pressure, source)
-    if missed > _MISFIT_IN_K * np.linalg.norm(fitted.first):
+    # The series misses what a pressure does beyond the ring. That shows in the residual, but only faintly.
+    varies = np.abs(pressure.reshape(-1)[1:]).sum() * math.sqrt(ratio) > _MISFIT_IN_K * (
+        size := np.linalg.norm(fitted.first)
+    )
+    is_faint = varies and fitted.residual > _LEFT_OF_PRESSURE * size / mu * math.sqrt(ratio / (2 * math.pi))
+    if missed > _MISFIT_IN_K * size or (is_faint and min(obstacles).distance >= OUTER[3] * ratio):
         obstacles.append(Obstacle(INNER * ratio, Disturbance.PRESSURE))
     found = _judged(state, ring, min(obstacles), fitted, r, heated.misfit, _deformation(x, u, weights))
     return found._replace(axes=frame.axes)

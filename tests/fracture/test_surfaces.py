@@ -169,3 +169,14 @@ def test_mistakes_with_the_automatic_horizon():
     for message, mistake in mistakes.items():
         with pytest.raises(dnl.InputError, match=message):
             mistake()
+
+
+@pytest.mark.serial
+def test_a_pressure_that_the_ring_cannot_resolve_is_warned_of_and_does_not_steer_a_bent_crack():
+    crack, quarter = dnl.Crack(*cap(0.1, 6)), box([30, 30, 60], 2, low=np.array([0, 0, -30]))
+    bcs = [dnl.Dirichlet(plane(i, 0), 0, component=i) for i in (0, 1)]
+    bcs.append(dnl.Pressure(crack, lambda x: np.maximum(1 - 2.7 * (x[0] ** 2 + x[1] ** 2), 0)))
+    solution = dnl.NonlocalProblem(quarter, SOLID, bcs, cracks=[crack]).solve()
+    with pytest.warns(dnl.AccuracyWarning, match="change of the pressure"):
+        opening, sliding, _ = solution.stress_intensity(0, [[0.5**0.5, 0.5**0.5, 0]])[0]
+    assert abs(sliding) < 0.2 * opening
