@@ -6,11 +6,9 @@ It runs in a process of its own, because it loads its own MPI.
 import ctypes
 import sys
 import time
-from importlib import metadata
 
-# LAMMPS's wheel does not say where the mpich wheel keeps its library.
-library = next(file for file in metadata.files("mpich") or [] if file.name == "libmpi.so.12")
-ctypes.CDLL(str(library.locate()), ctypes.RTLD_GLOBAL)
+# LAMMPS's wheel does not say where MPICH is. Both its wheel and conda-forge's build put it here.
+ctypes.CDLL(f"{sys.prefix}/lib/libmpi.so.12", ctypes.RTLD_GLOBAL)
 
 from lammps import lammps  # noqa: E402
 
