@@ -49,10 +49,10 @@ def _unfolded(points: Array, triangles: Array) -> Array:
     for first in range(len(triangles) - 1):
         if first < done or np.dot(*area_vectors(points[triangles[first : first + 2]])) >= 0:
             continue
-        for width in 2 ** np.arange(1, 9):
+        for width in (2**k for k in range(1, 9)):
             window = slice(max(first - width, 0), first + width + 1)
             if (tiles := _retiled(points, triangles[window])) is not None:
-                triangles[window], done = tiles, window.stop
+                triangles[window], done = tiles, int(window.stop)
                 break
     return triangles
 

@@ -27,7 +27,8 @@ class BondList(NamedTuple):
 
     def take(self, flags: Array) -> "BondList":
         """The flagged bonds."""
-        return BondList(offsets(flags)[self.first], self.bond[flags], self.scale[flags])
+        chosen = np.flatnonzero(flags)
+        return BondList(np.searchsorted(chosen, self.first), self.bond[chosen], self.scale[chosen])
 
     def sums(self, factors: Array, table: Array) -> Array:
         """For each particle, the sum over its bonds of a factor times the bond's row of a table."""

@@ -75,7 +75,8 @@ def find_wall_bonds(
     scale[cut] *= fading.ending
 
     on_edge = np.append(cloud.surface.joined, False)[facet]
-    every, has_edge = BondList(first, bond, scale), np.diff(offsets(on_edge)[first]) > 0
+    every = BondList(first, bond, scale)
+    has_edge = np.diff((to_edge := every.take(on_edge)).first) > 0
     # Without an edge, the lists are not copied.
     off_edge = np.flatnonzero(~on_edge) if has_edge.any() else slice(None)
     ending, true_t = every.take(~on_edge) if has_edge.any() else every, t[off_edge]
@@ -92,11 +93,12 @@ def find_wall_bonds(
         supports.true_t, held = true_t[supports.bonds], ~(free | on_edge)
         t[held] = np.maximum(t[held], softness.held)
     lengthen_in_corners(layout.stencil.offsets, every, t, free, wall, walls.normals)
-    least = np.repeat(np.where(askew, softness.askew, SHORTEST), np.diff(first))
-    np.maximum(t, least, out=t, where=free | on_edge)
+    np.maximum(
+        t, np.repeat(np.where(askew, softness.askew, SHORTEST), np.diff(first)), out=t, where=free | on_edge
+    )
     rough = rim[counts[rim] < np.where(has_edge, _EDGE, askew * _CORNER) * size]
     bonds = WallBonds(rim, pull, rough, ending, t[off_edge], supports.hold, supports.projectors, beside)
-    return bonds, supports, *tie_to_edge(layout, rim, every.take(on_edge), t[on_edge], facet[on_edge])
+    return bonds, supports, *tie_to_edge(layout, rim, to_edge, t[on_edge], facet[on_edge])
 
 
 def _first_walls(cloud: Cloud, faces: Walls, rim: Array, flags: Array) -> tuple[Array, Array, Array, Array]:
