@@ -62,7 +62,7 @@ inward = np.array([-np.sin(slope), 0, -np.cos(slope)])
 centre = np.array([THICKNESS + FILLET, WIDTH / 2, THICKNESS + FILLET]) + FILLET * inward
 flaw = dnl.Crack.ellipse(centre, inward, [0, 1.5, 0])
 
-bcs = [dnl.Dirichlet(lambda x: x[0] < 1e-6, 0), dnl.Force(lambda x: x[0] > LENGTH - 1e-6, [0, 0, -3000])]
+bcs = [dnl.Dirichlet(lambda x: x[0] < 1e-6, 0), dnl.Force(lambda x: x[0] > LENGTH - 1e-6, [0, 0, -4000])]
 alloy = dnl.LPS("auto", E=71e3, nu=0.33, fracture_energy=7)
 problem = dnl.NonlocalProblem(mesh, alloy, bcs, cracks=[flaw], progress=True)
 # -

@@ -23,7 +23,7 @@ EXPECTED = {
     "branching": (r"is (\S+) mm wide\n$", 15, 35, "branching.gif"),
     "kalthoff_winkler": (r"run at (\d+)°", 50, 75, "kalthoff_winkler.gif"),
     "quench": (r"core (\d+) .*\n$", 440, 450, "quench.gif"),
-    "bracket": (r"After (\d+) cycles", 1500, 2600, "bracket.gif"),
+    "bracket": (r"After (\d+) cycles", 650, 1100, "bracket.gif"),
     "shaft": (r"ends are (\S+) mm", 0.55, 0.8, "shaft.png"),  # Both go 0.4 mm, at about 60°.
     "inclusion": (r"inclusion: (\S+) times", 1.2, 1.4, "inclusion.png"),
 }
