@@ -175,6 +175,9 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
     def plan(self, survey: FrontSurvey, step: float, left: float, seeks_peak: bool) -> FrontStep | None:
         """The advance of every site, as far as surfaces, other cracks and other materials allow."""
         if not survey.is_open:
+            if survey.fronts and not survey.is_trusted.any():
+                point = survey.solved.varying.cloud.lattice.to_space(survey.points)[0]
+                self._block(point, "a part too thin to give its K")
             return None
         state, drive, points = survey.solved.varying, survey.drive, survey.points
         lattice, horizon = state.cloud.lattice, state.cloud.layout.stencil.ratio
