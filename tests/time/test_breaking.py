@@ -157,7 +157,7 @@ def test_particle_that_has_lost_bonds_still_shows_a_uniform_stress():
 def test_loose_particles_leave_the_scale_of_a_picture_alone(parted):
     from dolfinx_nonlocal.io.results.scenes import gather_scene
 
-    picture = parted[0]._picture("u")()
+    picture = parted[0]._picture("u")
     flown = np.arange(len(picture.x)) == 5
     spoilt = picture._replace(
         broken=1.0 * flown,
