@@ -7,6 +7,7 @@
 
 # +
 import argparse
+import warnings
 from pathlib import Path
 
 from mpi4py import MPI
@@ -27,6 +28,8 @@ mesh = dolfinx.mesh.create_box(
     comm, [[-0.1, 0, -0.1], [0.1, thickness, 0]], [16, 1, 8], dolfinx.mesh.CellType.hexahedron
 )
 notches = [dnl.Crack([[x, -1, 1], [x, 1, 1], [x, 1, -0.05], [x, -1, -0.05]]) for x in (-0.025, 0.025)]
+# The real notches are slots 1.5 mm wide, so their faces do not meet.
+warnings.filterwarnings("ignore", "The faces of")
 
 
 def travel(t: float) -> float:

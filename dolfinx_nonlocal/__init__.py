@@ -2,7 +2,16 @@
 
 from dolfinx_nonlocal import _requirements  # noqa: F401  (first: it imports MPI, DOLFINx and PETSc in order)
 from dolfinx_nonlocal.body.where import Point
-from dolfinx_nonlocal.conditions import Crack, Dirichlet, Force, Neumann, Pressure, Robin, VolumeConstraint
+from dolfinx_nonlocal.conditions import (
+    Contact,
+    Crack,
+    Dirichlet,
+    Force,
+    Neumann,
+    Pressure,
+    Robin,
+    VolumeConstraint,
+)
 from dolfinx_nonlocal.errors import AccuracyWarning, ConvergenceError, InputError
 from dolfinx_nonlocal.fatigue_laws import Nasgro, Paris, RateTable, Walker
 from dolfinx_nonlocal.io.meshes.mesh_files import read_mesh
@@ -16,6 +25,7 @@ __version__ = "0.1.0"
 __all__ = [
     "LPS",
     "AccuracyWarning",
+    "Contact",
     "ConvergenceError",
     "Crack",
     "Dirichlet",

@@ -29,7 +29,7 @@ class Condition:
         self, where: Any, value: Any, amplitude: AmplitudeLike, constant: bool, required: bool = False
     ) -> None:
         if isinstance(where, Crack) and not isinstance(self, Pressure):
-            raise InputError(f"{type(self).__name__} cannot act on a crack. Only Pressure can.")
+            raise InputError(f"{type(self).__name__} cannot act on a crack. Only Pressure and Contact can.")
         self.where: Any = where if isinstance(where, Crack) else check_where(where)
         name = f"{type(self).__name__}({describe_where(where)})"
         if value is None and required:
@@ -179,6 +179,31 @@ class VolumeConstraint(Condition):
 
     def __init__(self, where: Where, value: Any) -> None:
         super().__init__(where, value, None, False, required=True)
+
+
+class Contact(Condition):
+    """The faces of a crack cannot overlap, and they rub by Coulomb's law.
+
+    Args:
+        crack: One of the problem's cracks, or its index. ``"*"`` is every crack that has no `Contact` of its
+            own, new ones and broken bonds included.
+        friction: The most shear that the faces carry, over their pressure on each other.
+    """
+
+    def __init__(self, crack: "Crack | int | str", friction: float = 0.0) -> None:
+        is_index = isinstance(crack, int | np.integer) and not isinstance(crack, bool)
+        if not (is_index or isinstance(crack, Crack) or (isinstance(crack, str) and crack == "*")):
+            raise InputError(
+                f'Contact takes a Crack, its index or "*", not {crack!r}. It acts between the faces of '
+                "cracks, and not between parts of the boundary."
+            )
+        super().__init__("*", None, None, False)
+        self.crack, self.friction = crack, checks.number("friction", friction)
+        if self.friction < 0:
+            raise InputError(f"friction must be zero or more, not {self.friction:g}.")
+
+    def __repr__(self) -> str:
+        return f"Contact({self.crack!r}, friction={self.friction:g})"
 
 
 class Crack:

@@ -26,7 +26,7 @@ from dolfinx_nonlocal.analyses.time.options import StoredRun, check_time_options
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.body.values import Field, describe_value
-from dolfinx_nonlocal.conditions import Condition, Crack
+from dolfinx_nonlocal.conditions import Condition, Contact, Crack
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.discretisation.discretiser import Discretisation, Discretiser
 from dolfinx_nonlocal.errors import InputError
@@ -53,8 +53,8 @@ class NonlocalProblem:
     Args:
         mesh: The whole body. The layers lie inside it.
         model: `Poisson` or `LPS`.
-        bcs: `Dirichlet`, `Neumann`, `Pressure`, `Robin`, `Force`, `VolumeConstraint` and ``fem.DirichletBC``
-            objects. Any other boundary is free.
+        bcs: `Dirichlet`, `Neumann`, `Pressure`, `Robin`, `Force`, `VolumeConstraint`, `Contact` and
+            ``fem.DirichletBC`` objects. Any other boundary is free.
         source: s, in any form that a condition's value may have.
         spacing: The distance between particles. The default is the horizon over 3.2.
         origin: A point of the lattice. The default is zero.
@@ -128,6 +128,11 @@ class NonlocalProblem:
         self._source_amplitude = check_amplitude("source_amplitude", source_amplitude)
         if isinstance(bcs, str) or not isinstance(bcs, Iterable):
             bcs = [] if bcs is None else [bcs]
+        bcs = list(bcs)
+        if contacts := [each for each in bcs if isinstance(each, Contact)]:
+            if not shape:
+                raise InputError(f"{contacts[0]!r} needs an elastic model, LPS.")
+            stated_cracks = stated_cracks.with_contact(contacts)
         if temperature is not None and not model.has("expansion"):
             raise InputError(
                 "A temperature gives thermal strain, so the model must be LPS with an expansion."
@@ -141,7 +146,7 @@ class NonlocalProblem:
             stencil=stencil,
             spacing=spacing,
             origin=origin,
-            bcs=list(bcs),
+            bcs=[each for each in bcs if not isinstance(each, Contact)],
             source=source,
             temperature=None if temperature is None else functools.partial(_temperature_on, temperature),
             region=region,

@@ -1,5 +1,6 @@
 """Breaking bonds: the experiment of Kalthoff and Winkler, a plate that branches, and a bar's strength."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ def kalthoff_winkler(degrees: float, spacing: float = 0.7e-3) -> tuple[float, fl
 
     The angle is that from the notch's tip to the centroid of the whole crack.
     """
+    warnings.filterwarnings("ignore", "The faces of")  # The real notches are slots, too wide to close.
     plate = Specimen([[0, 0.05, 0.1], [0, 0.025, 0.1]], degrees)
 
     def struck(x: np.ndarray) -> np.ndarray:

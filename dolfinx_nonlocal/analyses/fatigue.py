@@ -78,7 +78,7 @@ class Fatigue(Growth):
             share, ended, cycles = passage.until_cycles(left, share), Ending.CYCLES, left
         cycles = self._options.cycles if ended is Ending.CYCLES else now.cycles + cycles
         if share < 1:
-            least = _NEGLIGIBLE * now.survey.solved.varying.cloud.lattice.spacing / step.length
+            least = _NEGLIGIBLE * now.survey.solved.first.cloud.lattice.spacing / step.length
             if share < least and ended:
                 return _Reached(now.survey, cycles, 0.0, ended)
             del survey

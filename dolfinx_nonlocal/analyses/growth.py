@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
+from dolfinx_nonlocal.analyses.contact_levels import ContactLevels
 from dolfinx_nonlocal.analyses.growth_options import GrowthOptions
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.body.materials import Materials
@@ -17,11 +18,11 @@ from dolfinx_nonlocal.errors import warn
 from dolfinx_nonlocal.fracture.driving import Rising
 from dolfinx_nonlocal.fracture.front_growth import Fronts
 from dolfinx_nonlocal.fracture.horizons import next_horizon
-from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, Propagator, Step, Survey, states_of
+from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, Propagator, Step, Survey
 from dolfinx_nonlocal.fracture.tips import Tips
 from dolfinx_nonlocal.mechanics.crack_checks import warn_of_unnamed_loads
 from dolfinx_nonlocal.mechanics.state import Ending, FrontLine, Stage, State
-from dolfinx_nonlocal.mechanics.superposition import Superposition
+from dolfinx_nonlocal.mechanics.superposition import Solved, Superposition
 from dolfinx_nonlocal.particles.limits import rounded
 from dolfinx_nonlocal.progress import Progress
 from dolfinx_nonlocal.regions.automatic import has_outgrown
@@ -61,6 +62,7 @@ class Growth(ABC):
         self._propagator: Propagator[Any, Any] = (Tips if dim == 2 else Fronts)(options.cycling or Rising())
         self._added, self._to_go, self._has_parted = 0.0, 0.0, False
         self._pieces, self._refinements = analysis.equilibrium.pieces, 0
+        self._level = 1.0  #: The last factor on the varying loads that drove a site.
         self._is_coarse = self._overlaps = self._has_unnamed = False
         self._split_loads()
 
@@ -76,7 +78,7 @@ class Growth(ABC):
             self._find_starts()
         fronts: tuple[tuple[FrontLine, ...], ...] = ()
         # In 2D the first solve is cheap, and stays as exact as that of `solve`.
-        with self._analysis.system.within(self._settings) if self._dim == 3 else contextlib.nullcontext():
+        with self._analysis.within(self._settings) if self._dim == 3 else contextlib.nullcontext():
             survey = self._solve(None)
         run = self._run(self._accept(self._sharpened(survey)))
         del survey
@@ -108,6 +110,7 @@ class Growth(ABC):
         self._overlaps = self._overlaps or self._analysis.warn_of_overlap(state.u)
         self._has_unnamed = self._has_unnamed or warn_of_unnamed_loads(state.u, state.loads)
         self._propagator.accept(survey)
+        self._level = survey.drive.level if survey.is_open and survey.drive.level > 0 else self._level
         is_below_threshold = self._options.cycling is not None and survey.drive.k_max.max(initial=0.0) > 0
         if not (survey.is_open or state.cracks.has_grown or is_below_threshold):
             what = "tip" if self._dim == 2 else "front"
@@ -121,7 +124,7 @@ class Growth(ABC):
 
     def _plan(self, survey: Survey, longest: float = math.inf, seeks_peak: bool = False) -> Step | Ending:
         """The next advance, or why there is none. A step over the ``longest`` is made in equal parts."""
-        options, horizon = self._options, survey.solved.varying.cloud.horizon
+        options, horizon = self._options, survey.solved.first.cloud.horizon
         if not survey.is_open and self._has_parted:
             return Ending.SEPARATED
         if survey.is_open and self._added >= options.length * (1 - 1e-9):
@@ -192,7 +195,7 @@ class Growth(ABC):
                 cloud, cracks.cutting, local.forms.degree
             )
         self._rebuild(cracks, discretisation)
-        return self._solve(guess.solved if guess.solved.varying.cloud is discretisation.cloud else None)
+        return self._solve(guess.solved if guess.solved.first.cloud is discretisation.cloud else None)
 
     @functools.cached_property
     def _materials(self) -> Materials:
@@ -213,8 +216,12 @@ class Growth(ABC):
     def _find_starts(self) -> None:
         self._starts = [self._analysis.start(factors) for factors in self._split_loads()]
 
-    def _solve(self, guess: Superposition | None) -> Survey:
-        guesses = [None, None] if guess is None else states_of(guess)
+    def _solve(self, guess: Solved | None) -> Survey:
+        if self._analysis.cracks.touching:
+            levels = ContactLevels(self._analysis, self._starts, self._propagator.survey)
+            cycling = self._options.cycling
+            return levels.in_fatigue(cycling) if cycling else levels.under_rising_load(self._level)
+        guesses = guess.states if isinstance(guess, Superposition) else [None, None]
         varying, *constant = map(self._analysis.solve_from, self._starts, guesses)
         return self._propagator.survey(
             Superposition(varying, constant[0] if constant else None, self._analysis.equilibrium.balance)

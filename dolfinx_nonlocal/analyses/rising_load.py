@@ -89,7 +89,7 @@ class RisingLoad(Growth):
         """Some shapes over which the factor has passed its largest value, and any higher one between them."""
         places = np.cumsum([0, *(each.step.length for each in stops[1:])])
         factors, best = dict(zip(places, (each.factor for each in stops), strict=True)), None
-        highest, shortest = max(factors.values()), _SHORTEST * stops[0].survey.solved.varying.cloud.horizon
+        highest, shortest = max(factors.values()), _SHORTEST * stops[0].survey.solved.first.cloud.horizon
         for _ in range(_HALVINGS):
             known = np.array(sorted(factors))
             lengths = np.diff(known)

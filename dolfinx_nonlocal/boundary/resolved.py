@@ -115,7 +115,7 @@ def _resolve(
     if not isinstance(stated, Dirichlet | Neumann | Pressure | Robin | Force | VolumeConstraint):
         raise InputError(
             f"bcs holds {stated!r}. It takes Dirichlet, Neumann, Pressure, Robin, Force, "
-            "VolumeConstraint and dolfinx DirichletBC objects; a Crack goes in cracks."
+            "VolumeConstraint, Contact and dolfinx DirichletBC objects; a Crack goes in cracks."
         )
     name = f"{type(stated).__name__}({describe_where(stated.where)})"
     crack = find_crack(stated.where) if isinstance(stated.where, Crack) else None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dolfinx_nonlocal.conditions import Crack
+from dolfinx_nonlocal.conditions import Contact, Crack
 from dolfinx_nonlocal.cracks.shapes import OVERHANG, Polyline, Shape, Surface, distances_to, split_in_box
 from dolfinx_nonlocal.errors import InputError, warn
 from dolfinx_nonlocal.particles.cloud import Cloud
@@ -40,11 +40,15 @@ class CrackSet:
         stated: The cracks as the user gave them. A crack's place here is its id, whatever becomes of it.
         shapes: The present shape of each crack, by its id.
         idle: The ids of the cracks that cut no bond.
+        frictions: The friction of each crack that has a contact of its own, by its id.
+        other_friction: That of every other crack, or None if their faces pass through each other.
     """
 
     stated: tuple[Crack, ...] = ()
     shapes: Mapping[int, Shape] = dataclasses.field(default_factory=dict)
     idle: frozenset[int] = frozenset()
+    frictions: Mapping[int, float] = dataclasses.field(default_factory=dict)
+    other_friction: float | None = None
 
     @classmethod
     def of(cls, cracks: Any, dim: int) -> "CrackSet":
@@ -61,6 +65,22 @@ class CrackSet:
         # Each place in the list is a crack of its own, even if one object is given twice.
         stated = tuple(copy.copy(crack) if crack in listed[:i] else crack for i, crack in enumerate(listed))
         return cls(stated, dict(enumerate(map(Polyline if dim == 2 else Surface, stated))))
+
+    def with_contact(self, contacts: Iterable[Contact]) -> "CrackSet":
+        """The set whose faces touch as some conditions say."""
+        frictions: dict[int | None, float] = {}
+        for contact in contacts:
+            number = None if isinstance(contact.crack, str) else self.find(contact.crack)
+            if frictions.setdefault(number, contact.friction) != contact.friction:
+                raise InputError(f"{contact!r} repeats a Contact with another friction. Keep one.")
+        own = {number: friction for number, friction in frictions.items() if number is not None}
+        return dataclasses.replace(self, frictions=own, other_friction=frictions.get(None))
+
+    @property
+    def touching(self) -> dict[int, float]:
+        """The friction of each crack that cuts bonds and has contact, by its id."""
+        found = {number: self.frictions.get(number, self.other_friction) for number in self.cutting.shapes}
+        return {number: friction for number, friction in found.items() if friction is not None}
 
     def __len__(self) -> int:
         return len(self.shapes)

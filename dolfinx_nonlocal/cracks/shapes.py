@@ -21,6 +21,8 @@ OVERHANG = 1e-3
 _AT_THE_END = 1e-3
 # Of a crack's length: how far it may be from a plane, and count as flat.
 _FLAT = 1e-6
+# The pairs of a point and a simplex that are compared at a time, which bounds the memory.
+_PAIRS = 200_000
 
 
 def nudged_off(lattice: Lattice, points: Array) -> Array:
@@ -201,6 +203,30 @@ def distances_to(points: Array, triangles: Array) -> Array:
 def distance_to(point: Array, triangles: Array) -> float:
     """The distance from a point to the nearest of some triangles."""
     return float(distances_to(point[None], triangles)[0])
+
+
+def nearest_on(shape: Shape, points: Array) -> tuple[Array, Array]:
+    """The nearest point of a crack to each of some, and the unit normal there.
+
+    In 2D the normal points to the left of the way from the crack's first point to its last.
+    """
+    corners, dim = shape.simplices, points.shape[1]
+    sides = np.roll(corners, -1, axis=1) - corners
+    normals = unit_vectors(np.cross(*([0, 0, 1], sides[:, 0]) if dim == 2 else (sides[:, 0], sides[:, 1])))
+    found, facing = np.zeros((2, len(points), 3))
+    for batch in np.array_split(np.arange(len(points)), len(points) * len(corners) // _PAIRS + 1):
+        arms = in_3d(points[batch])[:, None, None] - corners
+        along = ((arms * sides).sum(axis=3) / (sides**2).sum(axis=2)).clip(0, 1)
+        ways = arms - along[..., None] * sides
+        if dim == 3:  # A point above a triangle is nearer to its plane than to its sides.
+            is_above = ((np.cross(sides, arms) * normals[:, None]).sum(axis=3) >= 0).all(axis=2)
+            heights = (arms[:, :, 0] * normals).sum(axis=2, keepdims=True) * normals
+            ways[is_above] = heights[is_above][:, None]
+        ways = ways.reshape(len(batch), corners.size // 3, 3)
+        best = (ways**2).sum(axis=2).argmin(axis=1)
+        found[batch] = in_3d(points[batch]) - ways[np.arange(len(batch)), best]
+        facing[batch] = normals[best // corners.shape[1]]
+    return found[:, :dim], facing[:, :dim]
 
 
 def split_in_box(lattice: Lattice, corners: Array, step: float) -> tuple[Array, Array]:

@@ -1,7 +1,4 @@
-"""What drives some *sites* of growth, which are tips or points of fronts: a rising load, or cycles.
-
-K is linear in the loads. So two solves, for the constant and for the varying ones, give it at every level.
-"""
+"""What drives some *sites* of growth, which are tips or points of fronts: a rising load, or cycles."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -47,17 +44,43 @@ def hoop(factors: Array) -> tuple[Array, Array, Array]:
 
 
 class Factors(NamedTuple):
-    """K at some sites, as rows of K_I, K_II and K_III / √(1 - ν)."""
+    """K at some sites, as rows of K_I, K_II and K_III / √(1 - ν), for any *level* of the varying loads.
+
+    It is ``constant + level * varying``. With contact, that line bends at some lower levels, its knots.
+    """
 
     constant: Array
     varying: Array
     toughness: Array  #: The K at which each site is critical.
+    knots: Array  #: A row of levels for each site.
+    bends: Array  #: By site and knot, the row that K gains for each unit that the level is below it.
+
+    @classmethod
+    def linear(cls, constant: Array, varying: Array, toughness: Array) -> "Factors":
+        """The factors of a problem without contact."""
+        return cls(constant, varying, toughness, np.zeros((len(varying), 0)), np.zeros((len(varying), 0, 3)))
+
+    @classmethod
+    def through(cls, levels: Array, rows: Array, toughness: Array) -> "Factors":
+        """The factors that have some rows, by level and site, and follow straight lines between them."""
+        order = np.argsort(levels)
+        levels, rows = levels[order], rows[order]
+        slopes = np.diff(rows, axis=0) / np.diff(levels)[:, None, None]
+        knots, bends = np.tile(levels[1:-1], (len(toughness), 1)), np.diff(slopes, axis=0).swapaxes(0, 1)
+        return cls(rows[-1] - levels[-1] * slopes[-1], slopes[-1], toughness, knots, bends)
+
+    @property
+    def varies(self) -> Array:
+        """Flags for the sites whose K changes with the level."""
+        return self.varying.any(axis=1) | self.bends.any(axis=(1, 2))
 
     def at(self, levels: Array | float) -> Array:
-        """K for a factor on the varying loads. Rows of factors give K by site, factor and mode."""
-        if np.ndim(levels) == 2:
-            return self.constant[:, None] + np.expand_dims(levels, -1) * self.varying[:, None]
-        return self.constant + np.expand_dims(levels, -1) * self.varying
+        """K for one level, or for one at each site. Rows of levels give K by site, level and mode."""
+        if np.ndim(levels) < 2:
+            return self.at(np.reshape(levels, (-1, 1)))[:, 0]
+        levels = np.expand_dims(levels, -1)
+        straight = self.constant[:, None] + levels * self.varying[:, None]
+        return straight + (self.knots[:, None] - levels).clip(0) @ self.bends if self.knots.size else straight
 
     def take(self, chosen: Array | list[int]) -> "Factors":
         """The sites that an index array or flags choose."""
@@ -120,23 +143,21 @@ class Rising(Loading):
 
 def _critical_levels(factors: Factors) -> Array:
     """For each site, the least factor on the varying loads at which it is critical, or infinity."""
-    if not factors.constant.any():
+    if not (factors.constant.any() or factors.knots.size):
         k = hoop(factors.varying)[1]
         return np.divide(factors.toughness, k, out=np.full(len(k), np.inf), where=k > 0)
-    # In units of each site's toughness, and of the level that would make it critical alone.
-    sizes, toughness = np.linalg.norm(factors.varying, axis=1), factors.toughness
-    unit = Factors(
-        factors.constant / toughness[:, None], factors.varying / np.where(sizes, sizes, 1)[:, None], toughness
-    )
-    levels, rows = np.tile(np.r_[0, np.geomspace(1e-4, 1e4, 200)], (len(sizes), 1)), np.arange(len(sizes))
-    is_critical = hoop(unit.at(levels))[1] >= 1
+    # About the level that would make each site critical without the constant loads.
+    sizes = np.linalg.norm(factors.varying, axis=1) + np.linalg.norm(factors.bends, axis=2).sum(axis=1)
+    units, rows = factors.toughness / np.where(sizes, sizes, np.inf), np.arange(len(sizes))
+    levels = np.outer(units, np.r_[0, np.geomspace(1e-4, 1e4, 200)])
+    is_critical = hoop(factors.at(levels) / factors.toughness[:, None, None])[1] >= 1
     first = is_critical.argmax(axis=1)
     low, high = levels[rows, np.maximum(first - 1, 0)], levels[rows, first]
     for _ in range(40):
         middle = (low + high) / 2
-        passes = hoop(unit.at(middle))[1] >= 1
+        passes = hoop(factors.at(middle) / factors.toughness[:, None])[1] >= 1
         low, high = np.where(passes, low, middle), np.where(passes, middle, high)
-    return np.where(is_critical.any(axis=1), high * toughness / np.where(sizes, sizes, 1), np.inf)
+    return np.where(is_critical.any(axis=1), high, np.inf)
 
 
 class Spans(NamedTuple):
@@ -153,6 +174,11 @@ class Cycling(Loading):
 
     def __init__(self, law: Callable[[Array, Array], Array], cycles: Cycles) -> None:
         self._law, self._cycles = law, cycles
+
+    @property
+    def levels(self) -> Array:
+        """The distinct factors on the varying loads at which a cycle turns."""
+        return np.union1d(self._cycles.highs, self._cycles.lows)
 
     def _peaks(self, factors: Factors) -> tuple[Spans, Array, Array]:
         """The spans, and the turn and the level at each one's peak. K_min is along the peak's heading."""

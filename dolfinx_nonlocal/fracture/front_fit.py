@@ -16,7 +16,7 @@ def front_factors(
     u: Array,
     weights: Array,
     moduli: tuple[float, ...],
-    pressure: Array,
+    tractions: Array,
     source: Array,
 ) -> Fitted:
     """Fit the series to the particles around a point of a front.
@@ -27,7 +27,7 @@ def front_factors(
         u: The particles' displacements along the frame's axes, in spacings, with a row for each component.
         weights: The particles' weights in the fit.
         moduli: Lamé's λ and μ.
-        pressure: The coefficients of the pressure on the faces, by the powers of the frame's X and Z.
+        tractions: Polynomials for the traction on the upper face, by component and the powers of X and Z.
         source: The source along the frame's axes, times the spacing.
     """
     (lam, mu), size, (r, angle, along) = moduli, frame.unit, polar
@@ -39,15 +39,12 @@ def front_factors(
     across = r * np.exp(1j * angle) + np.polynomial.polynomial.polyval(along, frame.front)
     unbent, values = (np.abs(across), np.angle(across), along), u / size
     fields = [singular.solutions(polar), smooth.solutions(unbent)]
-    if (
-        frame.surface is not None
-        and (higher := pressure * (np.indices(pressure.shape).sum(axis=0) > 1)).any()
-    ):
+    if frame.surface is not None and (higher := tractions * (np.indices((4, 4)).sum(axis=0) > 1)).any():
         # On a curved crack the field of these terms is right only roughly, and may be far larger than K's.
-        pressure = pressure - higher
+        tractions = tractions - higher
         fields.append(smooth.loaded(unbent, higher / mu, np.zeros(3))[None])
-    if pressure.any() or source.any():
-        values = values - smooth.loaded(unbent, pressure / mu, source * size / mu)
+    if tractions.any() or source.any():
+        values = values - smooth.loaded(unbent, tractions / mu, source * size / mu)
     found, left = weighted_fit(np.concatenate(fields), values, weights)
     _, m, p = singular.labels.T
     compliances = np.array([(lam + 2 * mu) / (2 * lam + 2 * mu)] * 2 + [1.0])

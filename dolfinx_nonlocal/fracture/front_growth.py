@@ -20,8 +20,8 @@ from dolfinx_nonlocal.fracture.frames import Disturbance
 from dolfinx_nonlocal.fracture.front_survey import FrontSurvey, measure_fronts
 from dolfinx_nonlocal.fracture.reliability import check_reliable, find_changes, material_at
 from dolfinx_nonlocal.fracture.rings import OUTER
-from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, STRAIGHT, Propagator, find_blurred, states_of
-from dolfinx_nonlocal.mechanics.superposition import Superposition
+from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, STRAIGHT, Propagator, find_blurred
+from dolfinx_nonlocal.mechanics.superposition import Solved
 from dolfinx_nonlocal.particles.cloud import WALL_SAG
 from dolfinx_nonlocal.particles.lattice import Lattice
 from dolfinx_nonlocal.particles.surface import boundary_in
@@ -134,9 +134,9 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
         super().__init__(loading)
         self._is_doubted = False
 
-    def survey(self, solved: Superposition) -> FrontSurvey:
+    def survey(self, solved: Solved) -> FrontSurvey:
         """Find K along each front, and the size of each crack."""
-        state, states = solved.varying, states_of(solved)
+        state, states = solved.first, solved.states
         fronts, lattice, sizes = measure_fronts(states), state.cloud.lattice, {}
         for crack in dict.fromkeys(each.crack for each in fronts):
             points = np.vstack([each.sites.front.divided(0.5) for each in fronts if each.crack == crack])
@@ -147,15 +147,17 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
         least, most = min(sizes.values(), default=0.0), max(sizes.values(), default=0.0)
         fits = [[fit for front in fronts for fit in front.fits[i]] for i in range(len(states))]
         is_blurred = find_blurred(fits, factors, drive).sum() > _MANY * drive.is_fast.sum()
+        # The edge of a closed zone follows a grown front, however short the horizon is.
+        is_blurred &= not (state.cracks.touching and state.cracks.has_grown)
         return FrontSurvey(solved, factors, drive, most, least, bool(is_blurred), fronts)
 
     def accept(self, survey: FrontSurvey) -> None:
         """Warn once if K is doubtful where the fronts move fastest."""
         super().accept(survey)
-        state, has_grown = survey.solved.varying, survey.solved.varying.cracks.has_grown
+        state, has_grown = survey.solved.first, survey.solved.first.cracks.has_grown
         matter = np.flatnonzero(survey.drive.is_fast | (not (has_grown or survey.is_open)))
         points = state.cloud.lattice.to_space(survey.points)
-        for kind in range(len(states_of(survey.solved))):
+        for kind in range(len(survey.solved.states)):
             fits = [fit for front in survey.fronts for fit in front.fits[kind]]
             ignored = (None, Disturbance.MATERIAL, *(_OWN if has_grown else ()))
             ignored += (Disturbance.UNEXPLAINED,) * (has_grown and not survey.is_blurred)
@@ -169,17 +171,17 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
 
     def natural_step(self, survey: FrontSurvey) -> tuple[float, float]:
         """Shares of the smallest crack's size."""
-        least = 2 * SHORTEST_STEP[3] * survey.solved.varying.cloud.horizon
+        least = 2 * SHORTEST_STEP[3] * survey.solved.first.cloud.horizon
         return max(_STEP * survey.least_size, least), max(_LONGEST * survey.least_size, least)
 
     def plan(self, survey: FrontSurvey, step: float, left: float, seeks_peak: bool) -> FrontStep | None:
         """The advance of every site, as far as surfaces, other cracks and other materials allow."""
         if not survey.is_open:
             if survey.fronts and not survey.is_trusted.any():
-                point = survey.solved.varying.cloud.lattice.to_space(survey.points)[0]
+                point = survey.solved.first.cloud.lattice.to_space(survey.points)[0]
                 self._block(point, "a part too thin to give its K")
             return None
-        state, drive, points = survey.solved.varying, survey.drive, survey.points
+        state, drive, points = survey.solved.first, survey.drive, survey.points
         lattice, horizon = state.cloud.lattice, state.cloud.layout.stencil.ratio
         step, shares = min(step, left) / lattice.spacing, drive.speed / drive.speed.max()
         reach = 4 * (step + horizon)
@@ -239,7 +241,7 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
 
     def _obstacles(self, survey: FrontSurvey, cracks: Array, ways: Array, step: float) -> tuple[Array, Array]:
         """How far each site may go: until it is too near a crack or a material, and is in a tougher one."""
-        state, points = survey.solved.varying, survey.points
+        state, points = survey.solved.first, survey.points
         lattice, horizon, materials = (
             state.cloud.lattice,
             state.cloud.layout.stencil.ratio,
@@ -270,7 +272,7 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
         """The step, turned half of the way back if the front would now turn back: its path would zigzag."""
         if step.corrections >= _CORRECTIONS or not reached.is_open:
             return None
-        lattice, weights = reached.solved.varying.cloud.lattice, step.advances / step.advances.max()
+        lattice, weights = reached.solved.first.cloud.lattice, step.advances / step.advances.max()
         gaps, nearest = KDTree(lattice.to_space(reached.points)).query(step.targets)
         is_known = reached.is_trusted[nearest] & (gaps < step.horizon * step.lattice.spacing)
         turns, made = reached.drive.turn[nearest] * is_known, -(step.normals * step.axes[:, 0]).sum(axis=1)
@@ -285,9 +287,9 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
         self, step: FrontStep, before: FrontSurvey, after: FrontSurvey
     ) -> tuple[Factors, Factors, Array]:
         """Each site after a step, with the one that came nearest to it. If no fast one is left, K stays."""
-        points = after.solved.varying.cloud.lattice.to_space(after.points)
+        points = after.solved.first.cloud.lattice.to_space(after.points)
         gaps, nearest = KDTree(step.targets).query(points)
-        advances, has_k = step.advances * step.lattice.spacing, after.factors.varying.any(axis=1)
+        advances, has_k = step.advances * step.lattice.spacing, after.factors.varies
         counts = after.is_trusted & has_k & (gaps < step.horizon * step.lattice.spacing)
         # Only a site that went at its own speed can count the cycles.
         counts &= before.drive.is_fast[nearest]

@@ -131,7 +131,7 @@ class _Navier:
                     tilt = tilt @ ahead + terms.times(row)
                 self._d[axis], self._tilts = self._d[axis] - tilt @ terms.dy, [*self._tilts, (axis, tilt)]
 
-    def residual(self, coefficients: Array, pressure: Any = 0.0, source: Any = 0.0) -> Array:
+    def residual(self, coefficients: Array, load: Array | None = None, source: Any = 0.0) -> Array:
         """What is left of the equations, with a column for each solution. The loads are coefficients too."""
         terms = self._terms
         u = np.zeros((len(terms.used), 3, coefficients.shape[1]))
@@ -144,7 +144,10 @@ class _Navier:
         stress = gradient + gradient.swapaxes(0, 2)
         stress[[0, 1, 2], :, [0, 1, 2]] += self._ratio * np.einsum("inic->nc", gradient)
         forces = sum(acted(each, row) for each, row in zip(self._d, stress, strict=True)) + source
-        stress[[0, 1, 2], :, [0, 1, 2]] += pressure
+        if load is not None:  # The stress whose traction on a flat face is minus the load.
+            stress[[0, 1, 2], :, [0, 1, 2]] += load[1]
+            stress[1, :, [0, 2]] += load[[0, 2]]
+            stress[[0, 2], :, 1] += load[[0, 2]]
         traction = stress[1] - sum(acted(tilt, stress[axis]) for axis, tilt in self._tilts)
         rows = np.concatenate([forces[self._inner], np.tensordot(self._face, traction, 1)])
         return rows.reshape(-1, u.shape[2])
@@ -206,15 +209,15 @@ class Series:
         """The displacements with free faces, by solution, component and point. Points are (r, angle, s)."""
         return self._fields(self._settled(self._straight.solutions, _ROUNDS * (not self._is_straight)), polar)
 
-    def loaded(self, polar: tuple[Array, ...], pressure: Array, source: Array) -> Array:
-        """A displacement of whole powers that carries a uniform source, and a pressure on the faces.
+    def loaded(self, polar: tuple[Array, ...], tractions: Array, source: Array) -> Array:
+        """A displacement of whole powers that carries a uniform source, and tractions on the faces.
 
-        The pressure has the coefficients of a polynomial, by the powers of X and of Z.
+        Each component of that on the upper face is a polynomial, by the powers of X and of Z.
         """
         terms = self._terms
-        on_face = np.pad(pressure, (0, _WHOLE))[tuple(terms.powers.astype(int).T)]
+        on_face = np.pad(tractions, ((0, 0), (0, _WHOLE), (0, _WHOLE)))[:, *terms.powers.astype(int).T]
         loads = {
-            "pressure": terms.face.T @ on_face[:, None],
+            "load": (on_face @ terms.face)[..., None],
             "source": np.outer(terms.degree == 0, source)[..., None],
         }
         start = np.zeros((len(self._straight.solutions), 1))

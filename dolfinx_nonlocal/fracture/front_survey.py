@@ -112,4 +112,4 @@ class FrontSurvey(Survey):
     def lines(self) -> tuple[FrontLine, ...]:
         """The fronts with their K_max."""
         pairs = zip(self.fronts, self.split(self.drive.k_max), strict=True)
-        return tuple(front.line(self.solved.varying, k) for front, k in pairs)
+        return tuple(front.line(self.solved.first, k) for front, k in pairs)

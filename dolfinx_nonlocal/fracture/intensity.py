@@ -11,6 +11,7 @@ from dolfinx_nonlocal.cracks.crack_set import Tip
 from dolfinx_nonlocal.cracks.fronts import Front, closed_edge, find_fronts
 from dolfinx_nonlocal.cracks.shapes import Polyline, Surface, nudged_off
 from dolfinx_nonlocal.errors import InputError, describe_point
+from dolfinx_nonlocal.fracture.closure import with_closure
 from dolfinx_nonlocal.fracture.frames import (
     Disturbance,
     FrontFrame,
@@ -184,21 +185,16 @@ def at_tip(state: State, tip: Tip) -> Intensity:
     u = turned(particles.u) / spacing - [1, 1j] @ heated.displacement - slope * way * (z / way).real ** 2 / 2
 
     def face_loads(at: Array, normals: Array) -> Array:
-        pressure = ring.pressure[np.abs(at[:, None] - faces).argmin(axis=1)] if len(faces) else 0.0
+        pushes = ring.pressure + 1j * ring.friction[:, 2]
+        pressure = pushes[np.abs(at[:, None] - faces).argmin(axis=1)] if len(faces) else 0.0
         stress = lam * normals + 2 * mu * way * (normals / way).real
         return -pressure * normals - slope * (at / way).real * stress
 
     crack = near_part(turned(line - line[0]), REACH * OUTER[2] * ratio)
     fitted = plane_factors(crack, (r, angle), u, weights, ring.moduli, face_loads)
-    return _judged(
-        state,
-        ring,
-        ring.obstacle,
-        fitted,
-        r,
-        heated.misfit,
-        _deformation(x, np.array([u.real, u.imag]), weights),
-    )
+    deformation = _deformation(x, np.array([u.real, u.imag]), weights)
+    found = _judged(state, ring, ring.obstacle, fitted, r, heated.misfit, deformation)
+    return with_closure(state, tip.crack, line[0], found)
 
 
 def on_fronts(state: State, crack: int, places: list[tuple[Front, float]]) -> list[Intensity]:
@@ -213,19 +209,29 @@ def on_fronts(state: State, crack: int, places: list[tuple[Front, float]]) -> li
     with together(comm):
         own = [_at_front(state, around, patch, *each) for each in places[comm.rank :: comm.size]]
     shares = comm.allgather(own)
-    return [shares[i % comm.size][i // comm.size] for i in range(len(places))]
+    fits = (shares[i % comm.size][i // comm.size] for i in range(len(places)))
+    return [with_closure(state, crack, point, fit) for point, fit in zip(points, fits, strict=True)]
 
 
-def _fit_pressure(ring: Ring, frame: FrontFrame) -> tuple[Array, float]:
-    """The pressure in a ring as a cubic in X and Z, and the K of the rest, for a unit spacing."""
-    coefficients, (r, _, along) = np.zeros((4, 4)), frame.polar(ring.faces)
+def _fit_tractions(ring: Ring, frame: FrontFrame) -> tuple[Array, float]:
+    """The traction on the upper face in a ring, and the K of what its fit leaves, for a unit spacing.
+
+    Each component along the frame's axes is a polynomial in X and Z: a cubic for the pressure, and a linear
+    one for the shear.
+    """
+    coefficients, (r, _, along) = np.zeros((3, 4, 4)), frame.polar(ring.faces)
     near = (r < OUTER[3]) & (np.abs(along) < 1.3 * _SLAB)
     if not near.any():
         return coefficients, 0.0
-    used, (x, _, z) = np.add.outer(range(4), range(4)) <= 3, frame.local(ring.faces[near]).T
-    terms = polynomial.polyvander2d(x, z, [3, 3]).T[used.reshape(-1)]
-    coefficients[used], left = weighted_fit(terms, ring.pressure[near], np.ones(len(x)))
-    return coefficients, float(left.std()) * math.sqrt(frame.unit)
+    (x, _, z), shear = frame.local(ring.faces[near]).T, np.cross(ring.friction[near], frame.axes[1])
+    components, missed = (shear @ frame.axes[0], ring.pressure[near], shear @ frame.axes[2]), 0.0
+    for row, values, degree in zip(coefficients, components, (1, 3, 1), strict=True):
+        if values.any():
+            used = np.add.outer(range(4), range(4)) <= degree
+            terms = polynomial.polyvander2d(x, z, [3, 3]).T[used.reshape(-1)]
+            row[used], left = weighted_fit(terms, values, np.ones(len(x)))
+            missed = max(missed, float(left.std()))
+    return coefficients, missed * math.sqrt(frame.unit)
 
 
 def _at_front(
@@ -264,11 +270,11 @@ def _at_front(
     x, r, (lam, mu) = ratio * frame.local(particles.x), ratio * polar[0], ring.moduli
     heated = fit_strain(x, r, polar[1], particles.strain, weights, lam / (2 * (lam + mu)))
     u = frame.axes @ particles.u.T / lattice.spacing - heated.displacement
-    pressure, missed = _fit_pressure(ring, frame)
+    tractions, missed = _fit_tractions(ring, frame)
     source = frame.axes @ particles.source.mean(axis=0) * lattice.spacing
-    fitted = front_factors(frame, polar, u, weights, ring.moduli, pressure, source)
+    fitted = front_factors(frame, polar, u, weights, ring.moduli, tractions, source)
     # The series misses what a pressure does beyond the ring. That shows in the residual, but only faintly.
-    varies = np.abs(pressure.reshape(-1)[1:]).sum() * math.sqrt(ratio) > _MISFIT_IN_K * (
+    varies = np.abs(tractions[1].reshape(-1)[1:]).sum() * math.sqrt(ratio) > _MISFIT_IN_K * (
         size := np.linalg.norm(fitted.first)
     )
     is_faint = varies and fitted.residual > _LEFT_OF_PRESSURE * size / mu * math.sqrt(ratio / (2 * math.pi))

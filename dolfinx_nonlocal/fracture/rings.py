@@ -11,13 +11,14 @@ from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.fracture.frames import Disturbance, Obstacle
 from dolfinx_nonlocal.fracture.mirrors import Mirror, find_mirrors, normal_moves
 from dolfinx_nonlocal.lattice.bonds import flags_of
+from dolfinx_nonlocal.mechanics.contact import Touch
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.sight import hidden
 from dolfinx_nonlocal.particles.surface import boundary_in
 from dolfinx_nonlocal.particles.triangles import Walls, concatenate, meet, rows_near
-from dolfinx_nonlocal.support.arrays import Array, ranges
+from dolfinx_nonlocal.support.arrays import Array, in_3d, ranges
 from dolfinx_nonlocal.support.collective import gathered
 
 #: In horizons, and the outer one by dimension. Nearer a tip the field is not the local one, and further
@@ -30,6 +31,8 @@ _ROOM = 30
 _BESIDE = 0.5
 # In spacings: the particles so much further from a tip than the nearest one give the moduli there.
 _AROUND_TIP = 2
+# In horizons: the reach of the mean of contact's traction. From a tip it must get past the disturbed zone.
+_SMOOTHING = 2.5
 #: The cosine of the angle between a front and the normal of a surface that it may run into, and keep its K.
 ACROSS = math.cos(math.radians(55.0))
 
@@ -65,7 +68,8 @@ class Ring(NamedTuple):
     obstacle: Obstacle  #: The nearest thing that the fit does not allow for.
     room: float  #: The distance to the nearest surface or crack beside the faces, or infinity if far.
     faces: Array  #: Points on the crack, if its faces are loaded.
-    pressure: Array  #: The pressure at those points.
+    pressure: Array  #: The pressure at those points, with that of contact.
+    friction: Array  #: There, the normal crossed with the traction of contact, which is alike for both faces.
 
 
 def _particles_near(cloud: Cloud, points: Array, radius: float) -> Array:
@@ -134,10 +138,20 @@ class Surroundings:
         self._most_room = radius + _ROOM * layout.stencil.ratio
 
         cases = [(faces.x, values) for faces, values in state.loads.pressures.items() if faces.crack == crack]
-        faces = cloud.lattice.to_lattice(cases[0][0]) if cases else np.zeros((0, 3))
+        touch = Touch.of(state.loads, crack)
+        x = cases[0][0] if cases else touch.term.patches.points[crack] if touch else np.zeros((0, 3))
+        faces = cloud.lattice.to_lattice(x) if cases or touch else x
         kept = np.isfinite(scipy.spatial.KDTree(points).query(faces, distance_upper_bound=loaded)[0])
         pressure = sum((values for _, values in cases), np.zeros(len(faces)))
-        self._faces, self._pressure = gathered(comm, faces[kept], pressure[kept])
+        tractions, normals = (
+            map(in_3d, touch.at(crack, x[kept], _SMOOTHING)) if touch else [0 * faces[kept]] * 2
+        )
+        self._faces, self._pressure, self._friction = gathered(
+            comm,
+            faces[kept],
+            pressure[kept] + (tractions * normals).sum(axis=1),
+            np.cross(normals, tractions),
+        )
 
     def _walls_near(self, point: Array) -> Array:
         return meet(self._walls.corners, point + np.array([[-self._radius], [self._radius]]))
@@ -178,13 +192,14 @@ class Surroundings:
         )
         found = found._replace(usable=found.usable & ~is_hidden)
         loaded = np.linalg.norm(self._faces - point, axis=1) < self._loaded
-        faces, pressure = self._faces[loaded], self._pressure[loaded]
+        faces, pressure, friction = self._faces[loaded], self._pressure[loaded], self._friction[loaded]
         # In 2D a plane near the tip mirrors the tip itself, and the ring stays on this side of it.
         for mirror in mirrors if along.any() else ():
             found = found.with_images(mirror)
             faces, pressure = np.vstack([faces, mirror.points(faces)]), np.tile(pressure, 2)
+            friction = np.vstack([friction, -mirror.vectors(friction)])
         if not len(gaps := np.linalg.norm(found.x - point, axis=1)):
-            return Ring(found, (), min(obstacles), room, faces, pressure)
+            return Ring(found, (), min(obstacles), room, faces, pressure, friction)
         here = found.moduli[gaps.argmin()]
         foreign = differ.py_func(here, found.moduli, abs(here[0]) + here[-1]).any(axis=1)
         # The interface lies somewhere between the particles.
@@ -197,4 +212,5 @@ class Surroundings:
             room,
             faces,
             pressure,
+            friction,
         )

@@ -12,7 +12,7 @@ from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.fracture.driving import Drive, Factors, Loading, hoop
 from dolfinx_nonlocal.fracture.reliability import Intensity
 from dolfinx_nonlocal.mechanics.state import FrontLine, State
-from dolfinx_nonlocal.mechanics.superposition import Superposition
+from dolfinx_nonlocal.mechanics.superposition import Solved, Superposition
 from dolfinx_nonlocal.support.arrays import Array, in_3d
 from dolfinx_nonlocal.support.collective import largest
 
@@ -33,7 +33,7 @@ _MINOR = 0.2
 class Survey:
     """The sites of one solved shape of the cracks, and what drives them."""
 
-    solved: Superposition
+    solved: Solved
     factors: Factors
     drive: Drive
     size: float  #: The length of all 2D cracks together, or the size of the largest 3D one.
@@ -84,7 +84,7 @@ class Propagator[S: Survey, T: Step](ABC):
         self._loading, self._strongest, self.is_blocked = loading, 0.0, False
 
     @abstractmethod
-    def survey(self, solved: Superposition) -> S:
+    def survey(self, solved: Solved) -> S:
         """Find K at the sites. This leaves no trace, and gives no warning."""
 
     def accept(self, survey: S) -> None:
@@ -110,26 +110,25 @@ class Propagator[S: Survey, T: Step](ABC):
     def paired(self, step: T, before: S, after: S) -> tuple[Factors, Factors, Array]:
         """The same sites before and after a step, and how far each went."""
 
-    def _factors(self, solved: Superposition, rows: list[Array], materials: Array) -> Factors:
-        """The sites' factors, from `modes` for the varying and any constant loads, and from `material_at`.
+    def _factors(self, solved: Solved, rows: list[Array], materials: Array) -> Factors:
+        """The sites' factors, from `modes` for each solved state, and from `material_at`.
 
         Noise is left out, and so is the K of a site that cannot break.
         """
         lam, mu, energy = materials.T
         modulus, kept = 4 * mu * (lam + mu) / np.maximum(lam + 2 * mu, 1e-300), []
         # Fatigue needs no fracture energy at all.
-        may_move = can_break(energy) | (not solved.varying.medium.model.has("fracture_energy"))
-        for state, factors, least in zip(solved, rows, (_RELIEVED * self._strongest, 0.0), strict=False):
-            assert isinstance(state, State)
+        may_move = can_break(energy) | (not solved.first.medium.model.has("fracture_energy"))
+        is_linear = isinstance(solved, Superposition)
+        for state, factors in zip(solved.states, rows, strict=True):
+            least = _RELIEVED * self._strongest * (is_linear and state is solved.first)
             size = np.maximum(hoop(factors)[1], hoop(-factors)[1])
             kept.append(factors * (may_move & (size > np.maximum(_noise(state, modulus), least)))[:, None])
-        constant = kept[1] if len(kept) > 1 else 0 * kept[0]
-        return Factors(constant, kept[0], np.maximum(np.sqrt(modulus) * np.sqrt(energy), 1e-150))
-
-
-def states_of(solved: Superposition) -> list[State]:
-    """The state under the varying loads, and that under any constant ones."""
-    return [each for each in solved[:2] if isinstance(each, State)]
+        toughness = np.maximum(np.sqrt(modulus) * np.sqrt(energy), 1e-150)
+        if isinstance(solved, Superposition):
+            return Factors.linear(kept[1] if len(kept) > 1 else 0 * kept[0], kept[0], toughness)
+        levels = [state.load_factor for state in solved.states] + [0.0] * solved.from_zero
+        return Factors.through(np.array(levels), np.array(kept + [0 * kept[0]] * solved.from_zero), toughness)
 
 
 def find_blurred(fits: list[list[Intensity]], factors: Factors, drive: Drive) -> Array:

@@ -15,12 +15,14 @@ from dolfinx_nonlocal.fracture.headings import Headings
 from dolfinx_nonlocal.fracture.intensity import at_tip
 from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable, material_at
 from dolfinx_nonlocal.fracture.steering import turned
-from dolfinx_nonlocal.fracture.surveys import STRAIGHT, Propagator, Survey, find_blurred, modes, states_of
-from dolfinx_nonlocal.mechanics.superposition import Superposition
+from dolfinx_nonlocal.fracture.surveys import STRAIGHT, Propagator, Survey, find_blurred, modes
+from dolfinx_nonlocal.mechanics.superposition import Solved
 from dolfinx_nonlocal.support.arrays import Array
 
 # Of the margin. After a step, what is ahead will be run into, and a kink is at the ring's very edge.
 _HARMLESS = 0.85
+# In radians: a tip that turns by more is in all but pure shear.
+_WING = math.radians(65.0)
 
 
 @dataclass(frozen=True)
@@ -85,9 +87,9 @@ class Tips(Propagator[TipSurvey, TipStep]):
             "its K."
         )
 
-    def survey(self, solved: Superposition) -> TipSurvey:
+    def survey(self, solved: Solved) -> TipSurvey:
         """Find K at each tip that has not stopped."""
-        state, states = solved.varying, states_of(solved)
+        state, states = solved.first, solved.states
         cracks, lattice = state.cracks, state.cloud.lattice
         free = [
             tip for tip in cracks.tips(lattice) if tip not in self._stopped and tip.crack not in cracks.idle
@@ -111,7 +113,7 @@ class Tips(Propagator[TipSurvey, TipStep]):
     def accept(self, survey: TipSurvey) -> None:
         """Stop the tips that have met another material, and warn once of each tip whose K is doubtful."""
         super().accept(survey)
-        state, drive, factors = survey.solved.varying, survey.drive, survey.factors
+        state, drive, factors = survey.solved.first, survey.drive, survey.factors
         turns = (np.abs(drive.turn) > STRAIGHT) & (drive.speed > 0)
         self._turning |= {tip for tip, flag in zip(survey.tips, turns, strict=True) if flag}
         has_grown = state.cracks.has_grown
@@ -135,19 +137,21 @@ class Tips(Propagator[TipSurvey, TipStep]):
 
     def natural_step(self, survey: TipSurvey) -> tuple[float, float]:
         """The horizon, and no limit."""
-        return survey.solved.varying.cloud.horizon, math.inf
+        return survey.solved.first.cloud.horizon, math.inf
 
     def plan(self, survey: TipSurvey, step: float, left: float, seeks_peak: bool) -> TipStep | None:
         """The next moves of the open tips."""
         if not survey.is_open:
             return None
-        state, drive, tips = survey.solved.varying, survey.drive, []
+        state, drive, tips = survey.solved.first, survey.drive, []
         speeds = self._loading.speeds(survey.factors, drive)
         speed, tied = (speeds(np.full(len(survey.tips), multiple)) for multiple in (1, 1 - TIE))
         for i in np.flatnonzero(drive.speed):
             tip = survey.tips[i]
             line, turn = state.cracks.from_tip(tip), drive.turn[i] * (tip in self._turning)
-            ways = turned(line, turn), abs(turn) > KINK, tip in self._turning
+            # A wing leaves a closed tip at the angle of the theory, and bends only then.
+            is_wing = tip.crack in state.cracks.touching and abs(turn) > _WING
+            ways = turned(line, turn), abs(turn) > KINK, tip in self._turning and not is_wing
             tips.append(OpenTip(tip, line[0], *ways, speed[i], tied[i] or speed[i]))
         moves = self._advance.targets(state, tips, step, left, self._loading.moves_all)
         # The first kink in fatigue keeps the angle of the theory: unlike a peak load, a life hardly feels it.
@@ -167,9 +171,10 @@ class Tips(Propagator[TipSurvey, TipStep]):
     def paired(self, step: TipStep, before: TipSurvey, after: TipSurvey) -> tuple[Factors, Factors, Array]:
         """The tips before and after a step. One that has gone keeps its K. The leader counts the cycles."""
         first, last = before.factors, Factors(*map(np.copy, before.factors))
+        has_k = after.factors.varies | after.factors.constant.any(axis=1)
         for i, tip in enumerate(before.tips):
             # One that has entered a material that cannot break had its K up to there.
-            if tip in after.tips and np.any(after.factors.take([after.tips.index(tip)])[:2]):
+            if tip in after.tips and has_k[after.tips.index(tip)]:
                 for column, new in zip(last, after.factors, strict=True):
                     column[i] = new[after.tips.index(tip)]
         return (

@@ -18,6 +18,7 @@ from dolfinx_nonlocal.local.local_problem import LocalProblem
 from dolfinx_nonlocal.local.local_solution import LocalSolution
 from dolfinx_nonlocal.local.reactions import ChosenSupports, Reaction
 from dolfinx_nonlocal.local.supports import NodalSupports
+from dolfinx_nonlocal.mechanics.contact import FaceContact
 from dolfinx_nonlocal.mechanics.crack_checks import require_balance
 from dolfinx_nonlocal.mechanics.point_supports import point_terms
 from dolfinx_nonlocal.mechanics.robin_springs import robin_terms
@@ -68,6 +69,7 @@ class Equilibrium:
     Attributes:
         operator: The bonds, those to the walls included.
         terms: The other forces.
+        contact: The term among those for the faces that touch, if any crack has contact.
         fixed: The unknowns with volume data, and those of the loose particles: which have too few bonds.
         volumes: The share of a lattice cell that each particle stands for.
     """
@@ -99,6 +101,9 @@ class Equilibrium:
         self.terms = [
             term for find in TERM_FINDERS for term in find(self.operator, self.finder, local, softness)
         ]
+        contact = FaceContact(self.finder, cracks, softness.contact) if cracks.touching else None
+        self.contact = contact if contact is not None and len(contact.patches) else None
+        self.terms += [] if self.contact is None else [self.contact]
 
     @property
     def pieces(self) -> int:
@@ -162,7 +167,15 @@ class Equilibrium:
         Raises:
             FallsApart: If the loads on a free piece do not balance.
         """
-        require_balance(system, self.cloud.lattice, loads.forces, start.u)
+        require_balance(system, self.cloud.lattice, *self.all_unknowns(loads, start))
+        return self.corrected(system, loads, start)
+
+    def all_unknowns(self, loads: LoadCase, displacement: Displacement) -> tuple[Array, Array]:
+        """The loads and the displacement, with a row for each unknown of the `system`."""
+        return loads.forces, displacement.u
+
+    def corrected(self, system: System, loads: LoadCase, start: Displacement) -> Displacement:
+        """As `solve`, but whatever would accelerate a free piece is left out of the loads."""
         u = start.u + system.solve(self.residual(start.u, loads), start.u)
         return Displacement(self.with_loose_carried(u), start.outside)
 
@@ -178,6 +191,8 @@ class Equilibrium:
             stored += dot(
                 cloud.comm, model.energy_across(self.medium.moduli, strain, cloud.body.dim), self.volumes
             )
+        if self.contact is not None:
+            stored += self.contact.stored(values[self.contact]) / volume
         on_facets = volume * self._held.forces(self.walls, tensions) - loads.on_supports
         has_data = self.fixed.any(axis=1)
         of_terms = [term.reaction(field, values[term]) for term in self.terms]

@@ -10,7 +10,6 @@ from dolfinx_nonlocal.loads.load_case import LoadCase
 from dolfinx_nonlocal.local.local_problem import LocalProblem
 from dolfinx_nonlocal.local.local_solution import LocalSolution
 from dolfinx_nonlocal.local.reactions import local_reaction
-from dolfinx_nonlocal.mechanics.crack_checks import require_balance
 from dolfinx_nonlocal.mechanics.element_tie import ElementTie
 from dolfinx_nonlocal.mechanics.equilibrium import Balance, Displacement, Equilibrium
 from dolfinx_nonlocal.particles.cloud import Cloud
@@ -47,12 +46,17 @@ class RegionEquilibrium(Equilibrium):
         # spread over the body: a small region would feel it.
         return (intact.load - intact.forces) * self._elements.on_edge[:, None]
 
-    def solve(self, system: System, loads: LoadCase, start: Displacement) -> Displacement:
+    def all_unknowns(self, loads: LoadCase, displacement: Displacement) -> tuple[Array, Array]:
+        """The loads and the displacement, with rows for the particles and then for the nodes."""
+        assert loads.outside is not None
+        forces = np.vstack([loads.forces, loads.outside.load / self.cloud.cell_volume])
+        return forces, np.vstack([displacement.u, loads.outside.values])
+
+    def corrected(self, system: System, loads: LoadCase, start: Displacement) -> Displacement:
         """The displacement of the particles and the nodes at which both residuals vanish."""
         tie, volume, intact = self._tie, self.cloud.cell_volume, loads.outside
         assert intact is not None
         base, change = np.vstack([start.u, intact.values]), start.outside.values - intact.values
-        require_balance(system, self.cloud.lattice, np.vstack([loads.forces, intact.load / volume]), base)
         net, tensions, _ = self._forces(start.u, self._tied(loads, start.outside.values))
         on_nodes = tie.release(self._pull(intact) / volume - tie.forces(change, tensions))
         of_particles, of_nodes = np.split(system.solve(np.vstack([net, on_nodes]), base), [len(net)])

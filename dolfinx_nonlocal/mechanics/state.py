@@ -20,6 +20,7 @@ from dolfinx_nonlocal.operators.base import Operator
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.recovery.recovery import Recovery
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.walls.points import PointFinder
 
 
 class Ending(enum.StrEnum):
@@ -84,6 +85,7 @@ class State:
         terms: What adds to the operator's stiffness.
         uncut: The masks of the bonds that the cracks leave, whether they have broken since or not.
         recovery: Gives values and gradients between the particles.
+        finder: Gives the values on the walls, if the body has any.
         energy: Gives the stored energy. Collective.
         reaction: Gives the force of some supports. Collective.
         iterations: The Krylov iterations that led here.
@@ -106,6 +108,7 @@ class State:
     terms: Sequence[Term] = ()
     uncut: Array
     recovery: Recovery
+    finder: PointFinder | None = None
     energy: Callable[[], float]
     reaction: Reaction
     iterations: int

@@ -1,5 +1,6 @@
 """The velocity Verlet scheme for ``m (ü + c u̇) + A u = b``, with its accounts of energy."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from dolfinx_nonlocal.lattice.layout import RunTable
 from dolfinx_nonlocal.loads.timeline import SparseRows, Timeline
 from dolfinx_nonlocal.mechanics.equilibrium import Equilibrium
+from dolfinx_nonlocal.mechanics.rubbing import Rubbing
 from dolfinx_nonlocal.operators.breaking import Breaking
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import count, dot, total
@@ -16,7 +18,8 @@ from dolfinx_nonlocal.support.jit import kernel
 class Verlet:
     """The state of a moving body. Calls are collective, and energies are for a unit volume of the lattice.
 
-    A step reduces nothing over the ranks, unless bonds may break in a body with terms or a temperature.
+    A step reduces nothing over the ranks, unless faces touch, or bonds may break in a body with terms or a
+    temperature.
 
     Args:
         equilibrium: The forces. Its operator lends its slots to the displacement.
@@ -24,6 +27,7 @@ class Verlet:
         masses: Zero where a particle is fixed.
         damping: The rate c.
         breaking: What breaks the operator's bonds, if anything does.
+        rubbing: The faces that touch, if any crack has contact.
     """
 
     def __init__(
@@ -33,10 +37,11 @@ class Verlet:
         masses: Array,
         damping: float,
         breaking: Breaking | None,
+        rubbing: Rubbing | None,
     ) -> None:
         self._operator = equilibrium.operator
         self._terms = equilibrium.terms
-        self._medium = equilibrium.medium
+        self._medium, self._rubbing = equilibrium.medium, rubbing
         self._timeline, self._breaking, self._masses, self._damping = timeline, breaking, masses, damping
         self._layout, self._u = self._operator.layout, self._operator.field
         self._v = tuple(np.zeros_like(part) for part in self._u)
@@ -76,6 +81,8 @@ class Verlet:
         self._work, self._in_terms = 0.0, self._term_energy()
         if self._breaking is not None:
             self._breaking.energy = 0.0
+        if self._rubbing is not None:
+            self._rubbing.friction = 0.0
 
     def memory(self) -> dict[str, Any]:
         """What `start` needs besides the fields, to go on as if the run had not stopped. Not collective."""
@@ -104,8 +111,11 @@ class Verlet:
         for c, velocity in enumerate(self._v):
             velocity[self._layout.slots] += change[:, c]
 
-    def advance(self, dt: float, early: Array, late: Array) -> None:
-        """Take a step for each row of factors: those for its first half kick, and those for its second."""
+    def advance(self, dt: float, early: Array, late: Array, watch: Callable[[], None]) -> None:
+        """Take a step for each row of factors: those for its first half kick, and those for its second.
+
+        ``watch`` is called after each step, and may read the displacement.
+        """
         self._change_loads(early[0], dt)
         ghosts, before = self._layout.halo.ghosts, 0.0
         for row in np.vstack([(late[:-1] + early[1:]) / 2, late[-1]]):
@@ -116,6 +126,7 @@ class Verlet:
                 if old is not None:
                     velocity[ghosts] = (field[ghosts] - old) / dt
             self._find_forces(row, before := dt)
+            watch()
         self._kick(before, 0.0)
         self._shortfall = total(self._layout.comm, self._motion - self._kinetic)
 
@@ -152,6 +163,9 @@ class Verlet:
             operator.finish(self._u, out, tensions, self._expansion)
             if changed:
                 breaking.settle()
+            breaking.push(self._u, out)
+        if self._rubbing is not None:
+            self._rubbing.add_gradient(self._u, out)
         for term in self._terms:
             term.add_tangent(self._u, out)
         now, pulled = self._add_loads(factors), timeline.pulls(tensions)
@@ -171,6 +185,8 @@ class Verlet:
         for term in self._terms:
             term.detach(breaking.has_lost_bonds)
         self._in_terms += self._term_energy()
+        if self._rubbing is not None:
+            self._rubbing.detach(breaking.has_lost_bonds)
         self._read_pushes()
 
     def _term_energy(self) -> float:

@@ -154,6 +154,32 @@ def break_bonds(
 
 
 @kernel
+def push_broken(
+    table: RunTable, rule: Rule, ledger: Ledger, before: Array, u: tuple[Array, ...], out: Array
+) -> float:
+    """Add the gradient of the broken bonds that are shorter than at rest, and return their energy."""
+    law, energy = rule.law, 0.0
+    for run in range(len(table.slot)):
+        for along in range(table.particle[run + 1] - table.particle[run]):
+            slot = table.slot[run] + along
+            if ledger.lost[slot] == 0:
+                continue
+            for bond in range(before.shape[1]):
+                if has_bond(table, ledger.masks, run, along, bond) or not has_bond(
+                    table, before, run, along, bond
+                ):
+                    continue
+                other = np.int64(neighbour_slot(table, run, along, bond))
+                modulus, _, thermal_extension = _bond_constants(rule, slot, other)
+                e = _extension(law, u, bond, slot, other) - thermal_extension * _squared_length(law, bond)
+                tension = modulus * law.stiffness[bond] * min(e, 0.0)
+                energy += 0.25 * tension * e
+                for c in range(len(u)):
+                    out[table.particle[run] + along, c] -= tension * law.direction[bond, c]
+    return energy
+
+
+@kernel
 def break_beside(
     table: RunTable,
     rule: Rule,

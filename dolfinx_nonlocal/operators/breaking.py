@@ -49,14 +49,24 @@ class Breaking:
         intact: The masks without cracks, against which the fraction of broken bonds is taken.
         toughness: At the particles, μ times the square of the critical stretch times the spacing.
         thermal_extension: The particles' free strain times the spacing.
+        pushes: Whether a broken bond between two particles still pushes them apart.
 
     Attributes:
         energy: What this rank's broken bonds stored, for a unit volume of the lattice.
+        pushing: Likewise, what they store now by pushing.
     """
 
-    def __init__(self, operator: LPSOperator, intact: Array, toughness: Any, thermal_extension: Any) -> None:
+    def __init__(
+        self,
+        operator: LPSOperator,
+        intact: Array,
+        toughness: Any,
+        thermal_extension: Any,
+        pushes: bool = False,
+    ) -> None:
         assert operator.walls is not None
         self._operator, self._walls, self.energy = operator, operator.walls, 0.0
+        self._pushes, self.pushing = pushes, 0.0
         layout, masks, bonds = operator.layout, operator.masks, operator.walls.bonds
         self._layout, self._intact = layout, intact
         self._before = intact if np.array_equal(intact, masks) else masks.copy()
@@ -137,6 +147,13 @@ class Breaking:
     def settle(self) -> None:
         """Complete `energy`, after the operator's `finish`. Not collective."""
         self.energy += kernels.settle(self._layout.table, self._ledger, self._operator.pressure)
+
+    def push(self, u: tuple[Array, ...], out: Array) -> None:
+        """If broken bonds resist compression, add their gradient, and find `pushing`. Not collective."""
+        if self._pushes:
+            self.pushing = kernels.push_broken(
+                self._layout.table, self._rule, self._ledger, self._before, u, out
+            )
 
     def has_lost_bonds(self, particles: Array) -> Array:
         """Flags for those of some own particles whose fit would reach across a break. Not collective."""

@@ -28,6 +28,7 @@ from dolfinx_nonlocal.io.results.result_files import write_results
 from dolfinx_nonlocal.io.results.scenes import Picture
 from dolfinx_nonlocal.local.reactions import choose_supports
 from dolfinx_nonlocal.mechanics.state import State
+from dolfinx_nonlocal.results import faces
 from dolfinx_nonlocal.results.crack_scenes import make_crack_scene
 from dolfinx_nonlocal.results.evaluation import Strained, at_own_points, at_particles, at_points
 from dolfinx_nonlocal.results.outside import largest_component, outer_cells
@@ -68,7 +69,7 @@ class Solution:
         time: The time of a state of `NonlocalProblem.evolve`, and otherwise zero.
         velocity: The rate of ``u`` in such a state, and otherwise None.
         energies: In such a state, the ``stored``, ``kinetic``, ``fracture``, ``damping`` and ``work``
-            energies, by those names.
+            energies, by those names. With a `Contact` it also has ``friction``.
         broken: The fraction of each particle's bonds that broke during ``evolve``.
     """
 
@@ -179,6 +180,23 @@ class Solution:
             )
         return stress_intensity(self._state, crack, at)
 
+    def opening(self, crack: Crack | int, points: Points) -> Array:
+        """The jump of the solution at points of a crack, in the mesh's axes: its upper face less the other.
+
+        In 3D the crack's normal points to the upper face. In 2D that face is on the left of the way from the
+        crack's first point to its last.
+        """
+        return faces.opening(self._state, self._solved.cracks.find(crack), points).reshape(-1, *self._shape)
+
+    def face_traction(self, crack: Crack | int, points: Points) -> Array:
+        """The traction of contact and pressure on the upper face of `opening`, of shape ``(m, dim)``.
+
+        That of contact is a mean over about a horizon.
+        """
+        if not self._shape:
+            raise InputError("A Poisson solution has no traction: nothing flows through a crack's faces.")
+        return faces.face_traction(self._state, self._solved.cracks.find(crack), points)
+
     def eval(self, points: Points) -> Array:
         """The solution at points of shape ``(m, dim)``, which must lie in the body."""
         return at_points(self._state, points, False).values.reshape(-1, *self._shape)
@@ -278,7 +296,7 @@ class Solution:
             field: ``"u"``, ``"correction"``, ``"damage"``, ``"von_mises"`` or ``"flux"``, and in
                 time ``"velocity"`` or ``"broken"``. The default is ``"von_mises"`` for LPS and
                 ``"u"`` for Poisson. In 3D, ``"crack"`` shows the cracks with their K, and is the default
-                in growth.
+                in growth and for a static body with contact.
             scale: The magnification of the displacement. By default it is made visible.
             limits: The ends of the colour bar. By default it spans the field.
         """
@@ -296,7 +314,8 @@ class Solution:
     def _plotted(self, field: str | None) -> str:
         """The checked name of the field of a picture."""
         has_fronts = bool(self.cracks) and self._cloud.body.dim == 3
-        default = "crack" if has_fronts and self.K_max is not None else None
+        touches = bool(self._solved.cracks.touching) and self.velocity is None
+        default = "crack" if has_fronts and (self.K_max is not None or touches) else None
         return plotted_field(self._model.response, field or default, self.velocity is not None, has_fronts)
 
     def _picture(self, name: str) -> Picture:

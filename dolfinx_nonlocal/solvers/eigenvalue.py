@@ -6,14 +6,14 @@ import numpy as np
 import scipy.linalg
 
 from dolfinx_nonlocal.operators.base import Operator
-from dolfinx_nonlocal.solvers.terms import Stiffness, apply_tangent
+from dolfinx_nonlocal.solvers.terms import Tangent, apply_tangent
 from dolfinx_nonlocal.support.arrays import Array, scrambled
 from dolfinx_nonlocal.support.collective import dot, norm
 
 _MOST_ITERATIONS = 60
 
 
-def largest_eigenvalue(operator: Operator, terms: Sequence[Stiffness], masses: Array) -> float:
+def largest_eigenvalue(operator: Operator, terms: Sequence[Tangent], masses: Array) -> float:
     """The largest λ of ``A u = λ m u``, by Lanczos' method, to about 0.5% from below. Collective.
 
     Particles without a mass are fixed. The result does not depend on the ranks.

@@ -21,11 +21,15 @@ class Grounding(NamedTuple):
     weights: Array  #: How far each spring stretches if its particle alone moves by one.
 
 
-class Stiffness(Protocol):
+class Tangent(Protocol):
     """A symmetric matrix K that is added to an operator. Every call is collective."""
 
     def add_tangent(self, field: Slotted, out: Array) -> None:
         """Add K times a field to an array with a row for each own particle."""
+
+
+class Stiffness(Tangent, Protocol):
+    """A `Tangent` that a linear system can be solved with."""
 
     def grounding(self) -> Grounding:
         """Springs that restrain the same motions as K, about as stiffly."""
@@ -35,7 +39,7 @@ class Stiffness(Protocol):
 
 
 def apply_tangent(
-    operator: Operator, terms: Sequence[Stiffness], u: Array, *more: Any, **options: Any
+    operator: Operator, terms: Sequence[Tangent], u: Array, *more: Any, **options: Any
 ) -> Array:
     """`Operator.apply`, with some terms added. Collective."""
     out = operator.apply(u, *more, **options)

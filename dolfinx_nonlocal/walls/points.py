@@ -1,5 +1,6 @@
 """Points on walls, and their way to the particles whose fits they take."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -86,17 +87,17 @@ class PointFinder:
     def __init__(
         self, cloud: Cloud, anchors: Anchors, rule: FitRule, bonded: Array, materials: Materials
     ) -> None:
-        self.cloud, self._anchors, self._rule = cloud, anchors, rule
-        self._bonded, self._materials = bonded, materials
+        self.cloud, self._anchors, self.rule = cloud, anchors, rule
+        self._bonded, self.materials = bonded, materials
 
     def _queries(self, hosts: Transfer, points: Array) -> Array:
-        moduli = self._materials.moduli(hosts) if len(self._rule.materials) else ()
+        moduli = self.materials.moduli(hosts) if len(self.rule.materials) else ()
         material = [np.broadcast_to(modulus, len(points)) for modulus in moduli]
         return np.column_stack([points, self._anchors.nudge * hosts.inward(), *material])
 
     def _find(self, queries: Array, through_cracks: bool = False) -> tuple[Array, Array]:
         return self._anchors.find(
-            queries, self._bonded, self._rule.materials, through_cracks, only_preferred=True
+            queries, self._bonded, self.rule.materials, through_cracks, only_preferred=True
         )
 
     def in_body(self, hosts: Transfer, required: bool = True) -> WallPoints:
@@ -114,7 +115,7 @@ class PointFinder:
                     f"No particle is near the load or support at {place}: the body is thinner there than the "
                     "spacing. Use a smaller horizon."
                 )
-        return WallPoints(self._rule, points, ranks, anchors)
+        return WallPoints(self.rule, points, ranks, anchors)
 
     def on_crack(self, crack: Shape, step: float, degree: int) -> CrackFaces:
         """Both faces of a crack, split into parts no longer than so many spacings."""
@@ -127,10 +128,23 @@ class PointFinder:
         points = (rule @ parts).reshape(-1, 3)
         taken, hosts, _ = find_cells(cloud.body, lattice.spacing, lattice.to_space(points))
         points, normals = points[taken], walls.normals[wall[taken // len(rule)]]
+        return CrackFaces(
+            hosts,
+            np.outer(sizes, weights).reshape(-1)[taken],
+            normals[:, : lattice.dim],
+            *self.beside(hosts, points, normals),
+        )
+
+    def beside(self, hosts: Transfer, points: Array, normals: Array) -> tuple[WallPoints, WallPoints]:
+        """Lattice points of a crack: on the face that their normals point to, and on the other."""
         queries, faces = self._queries(hosts, points), []
         for side in (1, -1):
             queries[:, :3] = points + side * 1e-5 * normals
-            faces.append(WallPoints(self._rule, points, *self._find(queries)))
-        return CrackFaces(
-            hosts, np.outer(sizes, weights).reshape(-1)[taken], normals[:, : lattice.dim], *faces
-        )
+            faces.append(WallPoints(self.rule, points, *self._find(queries)))
+        return faces[0], faces[1]
+
+    def with_masks(self, masks: Array) -> "PointFinder":
+        """A finder whose fits use only some bonds, such as those that have not broken. Not collective."""
+        finder = copy.copy(self)
+        finder.rule = self.rule._replace(masks=masks)
+        return finder

@@ -13,6 +13,7 @@ class Softness(NamedTuple):
         held: The least t of a held bond. Its value is still that of the true wall.
         robin: A stiffer Robin condition yields as this thickness of the material would.
         pin: The spring of a support on a point or an edge, over the bonds of one particle.
+        contact: The penalty between faces that touch, over the shear modulus of a layer one spacing thick.
     """
 
     depth: float
@@ -20,9 +21,10 @@ class Softness(NamedTuple):
     held: float
     robin: float
     pin: float
+    contact: float
 
 
 #: The softness for solves. Any stiffer, and the iterations would double.
-IMPLICIT = Softness(0.15, 0.06, 0.0, 0.03, 100.0)
+IMPLICIT = Softness(0.15, 0.06, 0.0, 0.03, 100.0, 4.0)
 #: The softness for explicit steps, which keeps the stable step near that of a body without walls.
-EXPLICIT = Softness(0.25, 0.25, 0.25, 0.25, 4.0)
+EXPLICIT = Softness(0.25, 0.25, 0.25, 0.25, 4.0, 2.0)

@@ -46,7 +46,7 @@ def test_bins_keep_the_mean_rate_and_the_largest_cycle(law, bound):
     history = 1 + np.random.default_rng(3).normal(size=60_000)
     closed = np.r_[np.roll(history, -history.argmax()), history.max()]
     spans, means, counts = np.array([each[:3] for each in rainflow.extract_cycles(closed)]).T
-    cycles, site = count_cycles(history), Factors(np.zeros((1, 3)), np.eye(1, 3), np.array([np.inf]))
+    cycles, site = count_cycles(history), Factors.linear(np.zeros((1, 3)), np.eye(1, 3), np.array([np.inf]))
     drive = Cycling(law, cycles).drive(site)
     assert len(cycles.shares) < 4000 and drive.k_range == pytest.approx(np.ptp(history))
     assert drive.rate == pytest.approx(
@@ -60,7 +60,7 @@ def test_the_critical_level_is_where_the_largest_hoop_stress_first_reaches_the_t
     for constant, varying in rng.uniform([[0, -0.4], [0.3, -1]], [[0.5, 0.4], [1, 1]], (8, 2, 2)):
         opening, sliding = constant[:, None] + varying[:, None] * levels
         hoops = np.cos(angles / 2) * (opening * np.cos(angles / 2) ** 2 - 1.5 * sliding * np.sin(angles))
-        drive = Rising().drive(Factors(np.r_[constant, 0][None], np.r_[varying, 0][None], np.ones(1)))
+        drive = Rising().drive(Factors.linear(np.r_[constant, 0][None], np.r_[varying, 0][None], np.ones(1)))
         assert drive.level == pytest.approx(levels[(hoops.max(axis=0) >= 1).argmax()], abs=0.0021)
 
 

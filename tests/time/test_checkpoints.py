@@ -99,6 +99,7 @@ def test_damaged_files_are_refused(folder):
         problem.evolve([1], resume=STORED)
 
 
+@pytest.mark.filterwarnings("ignore:The faces of")  # They meet as the body rings.
 def test_failed_save_leaves_the_earlier_file(folder, monkeypatch):
     first, second = notched().evolve([0.1, 0.2])
     first.save(path := folder / "a")

@@ -75,6 +75,7 @@ CONDITIONS = {
 
 
 @pytest.mark.parametrize("name", CONDITIONS)
+@pytest.mark.filterwarnings("ignore:The faces of")  # They meet on the way.
 def test_slow_loading_ends_in_the_static_solution(name):
     model = solid(0.1, E=lambda x: 1.0 + (x[0] > 0.65), density=lambda x: 1 + x[1], expansion=0.1)
     bcs, options = CONDITIONS[name](RAMP), {"cracks": [CRACK], "degree": 2, "temperature": lambda x: x[0]}

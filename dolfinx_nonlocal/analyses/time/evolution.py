@@ -19,10 +19,11 @@ from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.discretisation.discretiser import Discretisation
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.lattice.layout import Layout
+from dolfinx_nonlocal.loads.load_case import LoadCase
 from dolfinx_nonlocal.loads.reading import read_loads
 from dolfinx_nonlocal.loads.timeline import Timeline, group_by_amplitude
 from dolfinx_nonlocal.mechanics.crack_checks import FallsApart
-from dolfinx_nonlocal.mechanics.equilibrium import Displacement, Equilibrium
+from dolfinx_nonlocal.mechanics.equilibrium import Balance, Displacement, Equilibrium
 from dolfinx_nonlocal.mechanics.state import Checkpoint, Moment, State
 from dolfinx_nonlocal.operators.breaking import Damage
 from dolfinx_nonlocal.progress import Progress, describe_seconds
@@ -117,6 +118,14 @@ class Evolution(ABC):
     def _snapshot(self, u: Array, stored: float) -> Snapshot:
         """The stepper's state, given its field and what its bonds store."""
 
+    def _equilibrate(self, loads: LoadCase, start: Displacement) -> Array:
+        """The static field under some loads."""
+        return self._equilibrium.solve(self._equilibrium.system(self._settings), loads, start).u
+
+    def _balance(self, u: Array, loads: LoadCase) -> tuple[LoadCase, Balance]:
+        """Some loads with any that the stepper adds, and the energies and reactions under them."""
+        return loads, self._equilibrium.balance(Displacement(u, loads.local), loads)
+
     def _initial_field(self) -> Array:
         equilibrium, initial, loads = self._equilibrium, self._options.initial, self._timeline.at(0.0)
         u = np.zeros(equilibrium.fixed.shape) if initial is None else initial.at(self._cloud.points).copy()
@@ -124,9 +133,7 @@ class Evolution(ABC):
         if not self._options.is_static:
             return u
         try:
-            return equilibrium.solve(
-                equilibrium.system(self._settings), loads, Displacement(u, loads.local)
-            ).u
+            return self._equilibrate(loads, Displacement(u, loads.local))
         except FallsApart:
             raise InputError(
                 'initial="static" needs an equilibrium at t = 0, and the loads on a free piece do not '
@@ -177,11 +184,8 @@ class Evolution(ABC):
         cloud = self._cloud
         equilibrium = self._equilibrium
         u = self._field()
-        loads = self._timeline.at(self._time)
-        balance = equilibrium.balance(Displacement(u, loads.local), loads)  # Now, before more bonds break.
-        loads = dataclasses.replace(
-            loads, forces=None, imposed=None
-        )  # A state that is kept need not hold these.
+        loads, balance = self._balance(u, self._timeline.at(self._time))  # Now, before more bonds break.
+        loads = dataclasses.replace(loads, forces=None, imposed=None)  # A state need not hold these.
         now = self._snapshot(u, balance.stored)
         equilibrium.with_loose_carried(now.u)
         equilibrium.with_loose_carried(now.velocity)
@@ -214,6 +218,7 @@ class Evolution(ABC):
             operator=operator,
             uncut=operator.masks if damage is None else damage.before,
             recovery=Recovery(cloud, equilibrium.anchors, fitter),
+            finder=equilibrium.finder.with_masks(operator.masks),
             energy=lambda: max(balance.stored, 0.0),
             reaction=balance.reaction,
             iterations=self._iterations,

@@ -81,6 +81,8 @@ def take_fingerprint(cloud: Cloud, medium: Medium, cracks: CrackSet, cases: list
             (crack.points if crack.triangles is None else crack.points[crack.triangles]).reshape(-1).tolist()
             for crack in cracks.stated
         ],
+        "contact": [[number, friction] for number, friction in cracks.touching.items()]
+        + [[1.0]] * (cracks.other_friction is not None),
         "material": [row for modulus in medium.moduli for row in _summary(body, x, modulus)],
     }
     for name in sorted(model.limits.keys() - model.in_moduli):
