@@ -15,6 +15,7 @@ import numpy as np
 from dolfinx_nonlocal import (
     LPS,
     AccuracyWarning,
+    Contact,
     Crack,
     Dirichlet,
     Neumann,
@@ -76,7 +77,11 @@ def _analyses(is_solid: bool, dim: int) -> Iterator[tuple[str, Callable[[], Solu
     if is_solid and dim == 2:
         yield "growth", lambda: list(problem(cracks=cracks).grow(length=horizon))[-1]
     fast = (lambda x: 5 * np.outer(load, x[0])) if is_solid else None  # Fast enough to break bonds.
-    yield "time", lambda: next(problem(lambda x: 1 + x[0], cracks=cracks).evolve([horizon], velocity=fast))
+    touching = [*bcs, Contact("*")] if is_solid else bcs
+    yield (
+        "time",
+        lambda: next(problem(lambda x: 1 + x[0], touching, cracks=cracks).evolve([horizon], velocity=fast)),
+    )
 
 
 def _use(solution: Solution, folder: Path) -> None:

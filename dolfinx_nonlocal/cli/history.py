@@ -114,7 +114,7 @@ def _panels(case: Case, rows: list[dict[str, Any]]) -> list[Panel]:
             return [Panel(size, "load factor", ["load_factor"])]
         return [Panel("displacement", "load", ["load"])]
     if case.model.response == "stress":
-        return [Panel("time", "energy", [name for name in ENERGIES if any(row[name] for row in rows)])]
+        return [Panel("time", "energy", [name for name in ENERGIES if any(row.get(name) for row in rows)])]
     probes = [name for name in rows[0] if name.startswith("probe ")]
     return [Panel("time", "u", probes) if probes else Panel("time", "heat", ["stored"])]
 

@@ -18,8 +18,8 @@ from dolfinx_nonlocal.io.results.intensities import MODES, severity
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import total
 
-#: The keys of `Solution.energies`, which are columns of a history in time.
-ENERGIES = ("stored", "kinetic", "fracture", "damping", "work")
+#: The keys that `Solution.energies` may have, which are columns of a history in time.
+ENERGIES = ("stored", "kinetic", "fracture", "damping", "friction", "work")
 _ENDINGS = {
     "length": "the given length has been added",
     "cycles": "the given cycles have passed",
@@ -147,7 +147,9 @@ def summarise(report: dict[str, Any], files: list[Path]) -> str:
     if ended := report.get("ended"):
         lines.insert(2, f"Growth ended ({ended}): {_ENDINGS[ended]}.")
     if is_in_time:
-        lines.append("Energies: " + ", ".join(f"{key} {rows[-1][key]:.6g}" for key in ENERGIES))
+        lines.append(
+            "Energies: " + ", ".join(f"{key} {rows[-1][key]:.6g}" for key in ENERGIES if key in rows[-1])
+        )
     for probe in report["probes"]:
         lines += [
             f"Probe at {show(probe['point'])}",

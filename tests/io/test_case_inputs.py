@@ -1,6 +1,7 @@
 """The files of a spectrum and of a crack as people save them, and the keys of growth in a case."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -89,3 +90,38 @@ def test_a_spectrum_as_people_save_it(text, folder):
 def test_a_doubtful_spectrum_is_refused_by_its_row(text, row, cause, folder):
     with pytest.raises(dnl.InputError, match=f"Row {row} of .*{re.escape(cause)}"):
         parse(folder, text)
+
+
+CONTACT = """
+[mesh]
+file = "body.geo"
+[model]
+type = "lps"
+horizon = 0.1
+E = 1
+nu = 0.3
+[[crack]]
+points = [[0, 0], [1, 0]]
+"""
+
+
+def test_contact_in_a_case():
+    case = parse_case(
+        CONTACT + "contact = true\nfriction = 0.4\n[problem]\ncontact = true", Path("case.toml")
+    )
+    assert [(each.crack, each.friction) for each in case.bcs] == [(case.problem["cracks"][0], 0.4), ("*", 0)]
+    assert not parse_case(CONTACT + "contact = false", Path("case.toml")).bcs
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("friction = 0.4", "friction goes with contact = true"),
+        ("[problem]\nfriction = 0.4", r"In \[problem\]: friction goes with"),
+        ("contact = true\nfriction = -1", "zero or more"),
+        ("contact = false\n[problem]\ncontact = true", "Keep one"),
+    ],
+)
+def test_bad_contact_in_a_case(more, message):
+    with pytest.raises(dnl.InputError, match=message):
+        parse_case(CONTACT + more, Path("case.toml"))

@@ -13,6 +13,7 @@ import numpy as np
 
 from dolfinx_nonlocal.conditions import (
     Condition,
+    Contact,
     Crack,
     Dirichlet,
     Force,
@@ -67,6 +68,8 @@ _PROBLEM_KEYS = [
     "region",
     "constant_source",
     "constant_temperature",
+    "contact",
+    "friction",
 ]
 _GROWTH_KEYS = ["length", "step", "paris", "fatigue", "spectrum", "cycles", "drop"]
 _TIME_KEYS = ["end", "outputs", "times", "initial", "velocity", "dt", "damping", "resume", "checkpoint"]
@@ -90,9 +93,10 @@ def _files(name: str, given: Any) -> list[str]:
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["size", "order", "cycles", "spacing", "degree", "max_particles"], values.number),
     "length": values.number, "step": values.number, "paris": values.point, "drop": values.number,
+    "friction": values.number,
     "horizon": values.horizon, "fatigue": values.fatigue, "triangles": values.points,
     "spectrum": lambda name, given: (_file if isinstance(given, str) else values.point)(name, given),
-    **dict.fromkeys(["constant", "constant_source", "constant_temperature"], values.flag),
+    **dict.fromkeys(["constant", "constant_source", "constant_temperature", "contact"], values.flag),
     "history": _file, "fronts": _file, "ellipse": values.ellipse, "history_plot": _file,
     **dict.fromkeys(["type", "plane", "strategy", "petsc_options_prefix", "plot_field"], values.text),
     **dict.fromkeys(["conductivity", "E", "nu", "expansion", "fracture_energy"], values.material),
@@ -186,7 +190,17 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = (), fetch: Fet
     bcs = [
         bc for name in document if name in _CONDITIONS for bc in _build_all(_CONDITIONS[name], name, document)
     ]
-    bcs += [pressure for _, pressure in cracks if pressure is not None]
+    bcs += [condition for _, conditions in cracks for condition in conditions]
+    try:
+        bcs += _contact("*", everywhere := problem.pop("contact", None), problem.pop("friction", None))
+    except InputError as error:
+        raise InputError(f"In [problem]: {error}") from None
+    given = document.get("crack", [])
+    for entry in given if isinstance(given, list) else [given]:
+        if everywhere and not values.flag("contact", entry.get("contact", True)):
+            raise InputError(
+                "[problem] gives every crack contact, and a [[crack]] has contact = false. Keep one."
+            )
     output = _read(
         "[output]",
         document.get("output", {}),
@@ -271,7 +285,9 @@ def _crack(
     scale: Any = None,
     pressure: Any = None,
     constant: Any = None,
-) -> tuple[Crack, Pressure | None]:
+    contact: Any = None,
+    friction: Any = None,
+) -> tuple[Crack, list[Condition]]:
     if (shapes := sum(each is not None for each in (points, ellipse, file))) == 0:
         raise InputError('"points" is missing. In 3D, "ellipse" or "file" may stand in its place.')
     if shapes > 1 or (file is not None and len(file) != 1):
@@ -287,7 +303,14 @@ def _crack(
         crack = read_crack(Path(file[0]), 1.0 if scale is None else checks.number("scale", scale, 0), fetch)
     else:
         crack = Crack(points, triangles) if ellipse is None else Crack.ellipse(**ellipse)
-    return crack, None if pressure is None else Pressure(crack, pressure, constant=bool(constant))
+    loads = [] if pressure is None else [Pressure(crack, pressure, constant=bool(constant))]
+    return crack, [*loads, *_contact(crack, contact, friction)]
+
+
+def _contact(crack: Crack | str, contact: bool | None, friction: float | None) -> list[Condition]:
+    if friction is not None and contact is None:
+        raise InputError("friction goes with contact = true.")
+    return [Contact(crack, friction or 0.0)] if contact else []
 
 
 def _parse_toml(source: str, path: Path) -> dict[str, Any]:
