@@ -16,6 +16,7 @@ from dolfinx_nonlocal.io.output import replacing
 from dolfinx_nonlocal.io.results.crack_views import CrackScene
 from dolfinx_nonlocal.io.results.tables import CELL_EDGES, Cells, ResultTable
 from dolfinx_nonlocal.io.results.vtk import write_vtu
+from dolfinx_nonlocal.mechanics.contact import Status, Touch
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.particles.lattice import Lattice
 from dolfinx_nonlocal.particles.locating import is_in_body
@@ -77,7 +78,13 @@ def _skin(body: Body) -> tuple[Array, Array]:
 def make_crack_scene(state: State) -> CrackScene:
     """The scene of a state. In growth it has the fronts of the earlier states too."""
     fronts = (front_lines(state),) if state.stage is None else state.stage.fronts
-    return CrackScene(*_skin(state.cloud.body.root), crack_faces(state)[0], fronts)
+    (faces, ids), statuses = crack_faces(state), None
+    if state.cracks.touching:
+        statuses = np.full(len(ids), Status.OPEN)
+        for crack in state.cracks.touching:
+            if touch := Touch.of(state.loads, crack):
+                statuses[ids == crack] = touch.status(crack, faces[ids == crack].mean(axis=1))
+    return CrackScene(*_skin(state.cloud.body.root), faces, fronts, statuses)
 
 
 def write_faces(target: Path, faces: Array, ids: Array) -> None:

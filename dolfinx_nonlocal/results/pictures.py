@@ -2,17 +2,32 @@
 
 import numpy as np
 
-from dolfinx_nonlocal.io.results.scenes import Picture, Surroundings
+from dolfinx_nonlocal.io.results.scenes import CrackLine, Picture, Surroundings
 from dolfinx_nonlocal.lattice.bonds import bond_flags
+from dolfinx_nonlocal.mechanics.contact import Touch
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.results.evaluation import at_hosts, at_particles
 from dolfinx_nonlocal.results.outside import fields_at, part_with_peak, tile_corners
 from dolfinx_nonlocal.support.arrays import Array
 
+_MOST_POINTS = 10**5
+
 
 def _column(name: str, fields: dict[str, Array]) -> Array:
     values = fields["u"] - fields["u_local"] if name == "correction" else fields[name]
     return np.linalg.norm(values, axis=1) if values.ndim > 1 else values
+
+
+def crack_lines(state: State) -> list[CrackLine]:
+    """The cracks of a 2D state, with points about a spacing apart. A 3D state has none."""
+    lines, cloud = [], state.cloud
+    for number, shape in state.cracks.shapes.items() if cloud.body.dim == 2 else ():
+        marks = np.r_[0, np.linalg.norm(np.diff(shape.points, axis=0), axis=1).cumsum()]
+        along = np.linspace(0, marks[-1], min(int(marks[-1] / cloud.lattice.spacing) + 2, _MOST_POINTS))
+        points = np.column_stack([np.interp(np.union1d(marks, along), marks, x) for x in shape.points.T])
+        touch = Touch.of(state.loads, number)
+        lines.append(CrackLine(points, touch and touch.status(number, points)))
+    return lines
 
 
 def make_picture(state: State, name: str, x: Array, fields: dict[str, Array]) -> Picture:
@@ -37,7 +52,7 @@ def make_picture(state: State, name: str, x: Array, fields: dict[str, Array]) ->
         fields.get("broken", np.zeros(len(x))),
         ~bond_flags(cloud.layout, state.operator.masks, slice(2 * cloud.body.dim)),
         motion,
-        [crack.points for crack in state.cracks.present],
+        crack_lines(state),
         None if cloud.region.is_whole else _surroundings(state, name, values),
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from dolfinx_nonlocal.body.surfaces import area_vectors
 from dolfinx_nonlocal.io.output import replacing
 from dolfinx_nonlocal.io.results.animations import encode_frame, write_gif
+from dolfinx_nonlocal.io.results.contact_key import COLOURS, add_key
 from dolfinx_nonlocal.io.results.scenes import VIEW
 from dolfinx_nonlocal.mechanics.state import FrontLine
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
@@ -27,6 +28,7 @@ class CrackScene(NamedTuple):
     skin: Array  #: Its triangles, as indices. They face outwards.
     faces: Array  #: The corners of the cracks' triangles, as far as they lie in the part.
     fronts: tuple[tuple[FrontLine, ...], ...]  #: Those of each state so far.
+    statuses: Array | None = None  #: If any crack has contact, the `Status` of each of the faces.
 
 
 def _edges(scene: CrackScene, view: Array) -> Array:
@@ -56,11 +58,16 @@ def _draw_part(axes: Any, scene: CrackScene, view: Array, colours: Any, width: f
         axes.add_collection(collection, autolim=False)
 
     add(PolyCollection(scene.points[scene.skin] @ view[:2].T, facecolors=[(*_PART, 0.07)], antialiased=False))
-    faces = scene.faces[np.argsort(scene.faces.mean(axis=1) @ view[2])]
+    faces = scene.faces[order := np.argsort(scene.faces.mean(axis=1) @ view[2])]
+    tints = (
+        _CRACK
+        if scene.statuses is None
+        else 0.25 + 0.75 * np.array([*COLOURS.values()])[scene.statuses[order]]
+    )
     light = 0.45 + 0.55 * np.abs(unit_vectors(area_vectors(faces)) @ unit_vectors(view[2] + 0.6 * view[1]))
     add(
         PolyCollection(
-            faces @ view[:2].T, facecolors=np.outer(light, _CRACK), edgecolors="face", linewidths=0.3
+            faces @ view[:2].T, facecolors=light[:, None] * tints, edgecolors="face", linewidths=0.3
         )
     )
     add(LineCollection(_edges(scene, view) @ view[:2].T, colors=[_PART], linewidths=0.6))
@@ -105,6 +112,8 @@ def _draw(
     _frame(close, last.faces if len(last.faces) else last.points, view, 0.1)
     whole.set_title(title)
     close.set_title("The cracks and their fronts")
+    if scene.statuses is not None:
+        add_key(close)
     figure.colorbar(colours, ax=close, label="K", aspect=25)
     for state in scene.fronts:
         for crack, points, k in state:

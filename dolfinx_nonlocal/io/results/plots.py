@@ -9,7 +9,9 @@ import numpy as np
 import scipy.spatial
 
 from dolfinx_nonlocal.io.output import check_output, replacing
-from dolfinx_nonlocal.io.results.scenes import VIEW, Picture, Scene, Style, Tiles, gather_scene
+from dolfinx_nonlocal.io.results.contact_key import COLOURS, add_key
+from dolfinx_nonlocal.io.results.scenes import VIEW, CrackLine, Picture, Scene, Style, Tiles, gather_scene
+from dolfinx_nonlocal.mechanics.contact import Status
 from dolfinx_nonlocal.support import checks
 from dolfinx_nonlocal.support.arrays import Array, grid
 from dolfinx_nonlocal.support.collective import together
@@ -139,19 +141,21 @@ def _draw_edges(axes: Any, bounds: Array) -> None:
         )  # fmt: skip
 
 
-def _draw_cracks(axes: Any, cracks: list[Array], tiles: Array, moved_tiles: Array) -> None:
+def _draw_cracks(axes: Any, cracks: list[CrackLine], tiles: Array, moved_tiles: Array) -> None:
     before, after = tiles.mean(axis=1), moved_tiles.mean(axis=1)
     tree, width = scipy.spatial.KDTree(before), np.ptp(tiles[0, :, 0])
-    for points in cracks:
-        marks = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
-        along = np.union1d(marks, np.linspace(0, marks[-1], min(int(marks[-1] / width) + 2, 10**5)))
-        line = np.column_stack([np.interp(along, marks, column) for column in points.T])
-        gaps, nearest = tree.query(line, min(24, len(before)))
+    for points, statuses in cracks:
+        gaps, nearest = tree.query(points, min(24, len(before)))
         # Midway between the faces, and only within the body.
         moved = (after - before)[nearest]
-        line += (moved.min(axis=1) + moved.max(axis=1)) / 2
+        line = points + (moved.min(axis=1) + moved.max(axis=1)) / 2
         line[gaps[:, 0] > width] = np.nan
         axes.plot(*line.T, color=_CRACK, linewidth=1.1, scalex=False, scaley=False)
+        for status in () if statuses is None else (Status.STICKS, Status.SLIDES):
+            part = np.where(np.convolve(np.asarray(statuses == status), [1, 1])[:-1, None], line, np.nan)
+            axes.plot(*part.T, color=COLOURS[status], linewidth=2.2, scalex=False, scaley=False)
+    if any(each.statuses is not None for each in cracks):
+        add_key(axes)
 
 
 def _draw(scene: Scene, given: Style) -> Any:

@@ -34,6 +34,13 @@ class Surroundings(NamedTuple):
     focus: Array  #: Flags for the particles of the close view.
 
 
+class CrackLine(NamedTuple):
+    """Close points along a 2D crack."""
+
+    points: Array
+    statuses: Array | None  #: If the crack has contact, the `Status` at each point.
+
+
 class Picture(NamedTuple):
     """One rank's particles, as a picture needs them."""
 
@@ -49,7 +56,7 @@ class Picture(NamedTuple):
     broken: Array
     exposed: Array  #: Whether each particle lacks its bond along +x, -x, +y and so on.
     motion: Array | None  #: The displacement, followed by its gradient, along the last axis.
-    cracks: list[Array]
+    cracks: list[CrackLine]
     surroundings: Surroundings | None
 
 
@@ -91,7 +98,7 @@ class Scene(NamedTuple):
     bounds: Array
     moved: float | None  #: The largest displacement, if the field is one.
     limits: tuple[float, float]  #: The field's least and greatest value.
-    cracks: list[Array]
+    cracks: list[CrackLine]
     outside: Tiles | None = None  #: The tiles of the `Surroundings`.
     window: "Window | None" = None
 
