@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -253,10 +254,37 @@ def hundredfold() -> Result:
     return {"first": times[:3].mean(), "last": times[-3:].mean()}
 
 
+def contact(dim: int, particles: float) -> Result:
+    """A crack of half the body's width that slides under a slanted compression, with contact and without."""
+    way, side = np.array([0.5, -(0.75**0.5), 0])[:dim], particles ** (1 / dim)
+    stress = -np.outer(way, way)
+    bcs = [
+        dnl.Neumann(lambda x, i=i, end=end: np.isclose(x[i], end), (2 * end - 1) * stress[i])
+        for i in range(dim)
+        for end in (0, 1)
+    ]
+    half = np.array([0.24, 0.07, 0])
+    crack = (
+        dnl.Crack([0.5 - half[:2], 0.5 + half[:2]])
+        if dim == 2
+        else dnl.Crack.ellipse([0.5] * 3, half, [0, 0, 0.25])
+    )
+    mesh, model, result = unit_box(dim), dnl.LPS(RATIO / side, E=1, nu=0.3), {}
+
+    def run(more: list[dnl.Contact]) -> tuple[int, int]:
+        stated = dnl.NonlocalProblem(mesh, model, bcs + more, cracks=[crack])
+        return stated.solve().iterations, stated._with_walls.contact.steps if more else 0
+
+    warnings.filterwarnings("ignore", "The faces of")
+    for name, more in (("free", []), ("contact", [dnl.Contact(crack, 0.15)])):
+        result[name], result[f"{name} counts"] = timed(functools.partial(run, more), 2)
+    return result
+
+
 def long_spectrum() -> Result:
     """All that a step does with the cycles at 60 points of a front: for a million values, and for two."""
     history, seconds = np.random.default_rng(0).normal(size=10**6), {}
-    sites = Factors(np.ones((60, 3)), np.random.default_rng(1).random((60, 3)), np.full(60, 1e9))
+    sites = Factors.linear(np.ones((60, 3)), np.random.default_rng(1).random((60, 3)), np.full(60, 1e9))
 
     def step(cycling: Cycling) -> float:
         cycling.speeds(sites, cycling.drive(sites))
@@ -349,7 +377,8 @@ def job(model: str, name: str, particles: float, options: dict[str, Any], repeat
 if __name__ == "__main__":
     kinds = against_baseline, operator, transfer, walls, growth, stepping, region, notched_square, job
     measurements = {
-        f.__name__: f for f in (*kinds, flaw, rival, long_crack, front_steps, hundredfold, long_spectrum)
+        f.__name__: f
+        for f in (*kinds, flaw, rival, long_crack, front_steps, hundredfold, long_spectrum, contact)
     }
     measured = measurements[sys.argv[1]](*map(json.loads, sys.argv[2:]))
     if COMM.rank == 0:

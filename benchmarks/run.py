@@ -358,6 +358,17 @@ def automatic() -> Rows:
     yield ["what they add to a step in 3D", "", judge(cycles["long"] - cycles["short"], most=1, unit=" s")]
 
 
+def contact() -> Rows:
+    """A sliding crack, with contact and without."""
+    yield ["case", "particles", "without", "with", "ratio", "iterations", "Newton's steps"]
+    for dim, particles in ((2, 10**5), (2, 10**6), (3, 10**5), (3, 10**6)):
+        r = measure("contact", dim, particles)
+        (free, _), (iterations, steps) = r["free counts"], r["contact counts"]
+        seconds = [f"{r[name]:.2f} s" for name in ("free", "contact")]
+        ratio = judge(r["contact"] / r["free"], most=4)
+        yield [f"{dim}D", f"{particles:,}", *seconds, ratio, f"{free} and {iterations}", str(steps)]
+
+
 def rivals() -> Rows:
     """The surface crack with its K, on one core. Errors are against finite elements on a far finer mesh."""
     ours, finest = measure("flaw"), measure("rival", "dolfinx", 0.005, 0.28, 1)
@@ -478,6 +489,7 @@ if __name__ == "__main__":
             long_cracks,
             flaw,
             automatic,
+            contact,
             rivals,
             stepping,
             phase_field,
