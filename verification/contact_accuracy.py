@@ -66,13 +66,15 @@ def sticking(degrees: float) -> dict[str, float]:
     }
 
 
-def bent(degrees: float, horizon: float = 1 / 6) -> dict[str, float]:
-    """For a stress from -1 to 1 along a crack: the closed share over a third, and K over the exact one."""
+def bent(degrees: float, horizon: float = 1 / 6, neutral: float = 0) -> dict[str, float]:
+    """For a stress x - neutral across a crack from -1 to 1: its closed length and K, over the exact ones."""
+    opened = 2 * (1 - neutral) / 3  # Half the length of the open part.
     plate = Specimen([[-40, 0, 40]] * 2, degrees, simplices=True)
     crack = plate.crack(CENTRE[:2] + np.array([[-1, 0], [1, 0]]))
     bcs = [
         dnl.Neumann(
-            plate.side(1, 40 * sign), lambda x, s=sign: np.outer(plate([0, s]), plate.own(x)[0] - CENTRE[0])
+            plate.side(1, 40 * sign),
+            lambda x, s=sign: np.outer(plate([0, s]), plate.own(x)[0] - CENTRE[0] - neutral),
         )
         for sign in (-1, 1)
     ]
@@ -82,9 +84,9 @@ def bent(degrees: float, horizon: float = 1 / 6) -> dict[str, float]:
     ).solve()
     points = plate(CENTRE[:2] + np.outer(np.linspace(-0.999, 0.999, 1000), [1, 0]))
     return {
-        "pressed": 3 * solution.face_traction(0, points).any(axis=1).mean(),
-        "closed": 3 * (solution.opening(0, points) @ plate([0, 1]) <= 0).mean(),
-        "K": solution.stress_intensity(0, -1)[0] / ((2 / 3) ** 1.5 * np.pi**0.5),
+        "pressed": solution.face_traction(0, points).any(axis=1).mean() / (1 - opened),
+        "closed": (solution.opening(0, points) @ plate([0, 1]) <= 0).mean() / (1 - opened),
+        "K": solution.stress_intensity(0, -1)[0] / (opened**1.5 * np.pi**0.5),
     }
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dolfinx_nonlocal.fracture.frames import Disturbance, Obstacle
 from dolfinx_nonlocal.fracture.reliability import Intensity
 from dolfinx_nonlocal.mechanics.contact import Status, Touch
 from dolfinx_nonlocal.mechanics.state import State
@@ -34,4 +35,6 @@ def with_closure(state: State, crack: int, point: Array, fit: Intensity) -> Inte
     opening, shear = fit.factors[0], float(np.linalg.norm(fit.factors[1:]))
     kept = max(opening - closed * noise, 0.0)
     left = max(shear + slides * state.cracks.touching[crack] * (opening - kept) - sticks * noise, 0.0)
+    if fit.obstacle is not None and fit.obstacle.kind is Disturbance.UNEXPLAINED and traction.any():
+        fit = fit._replace(obstacle=Obstacle(fit.obstacle.distance, Disturbance.CONTACT))
     return fit._replace(factors=np.r_[kept, fit.factors[1:] * (left / shear if shear else 0.0)])

@@ -35,6 +35,7 @@ class Disturbance(enum.Enum):
     REGION_EDGE = "the region's edge"
     IMAGE = "the crack's image in a plane of symmetry"
     PRESSURE = "a sharp change of the pressure"
+    CONTACT = "a quick change of the pressure between the faces"
     UNEXPLAINED = "a field that is not that of a crack"
 
 

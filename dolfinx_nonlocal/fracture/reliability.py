@@ -22,7 +22,7 @@ _TOUCHING = 0.02
 # A fracture energy that rises by this factor within half a spacing ends a step there.
 _TOUGHER = 1.1
 # What only the ring's particles show, so that it may be nearer than they say.
-_INDIRECT = (Disturbance.THERMAL, Disturbance.PRESSURE, Disturbance.UNEXPLAINED)
+_INDIRECT = (Disturbance.THERMAL, Disturbance.PRESSURE, Disturbance.CONTACT, Disturbance.UNEXPLAINED)
 
 
 class Intensity(NamedTuple):

@@ -11,7 +11,7 @@ from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.fracture.frames import Disturbance, Obstacle
 from dolfinx_nonlocal.fracture.mirrors import Mirror, find_mirrors, normal_moves
 from dolfinx_nonlocal.lattice.bonds import flags_of
-from dolfinx_nonlocal.mechanics.contact import Touch
+from dolfinx_nonlocal.mechanics.contact import Status, Touch
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.particles.cloud import Cloud
@@ -146,6 +146,8 @@ class Surroundings:
         tractions, normals = (
             map(in_3d, touch.at(crack, x[kept], _SMOOTHING)) if touch else [0 * faces[kept]] * 2
         )
+        if touch:  # The mean would spread the pressure over the open part, towards the tip.
+            tractions = tractions * (touch.status(crack, x[kept]) != Status.OPEN)[:, None]
         self._faces, self._pressure, self._friction = gathered(
             comm,
             faces[kept],

@@ -11,7 +11,7 @@ from dolfinx_nonlocal.loads.load_case import LoadCase
 from dolfinx_nonlocal.mechanics.term import Term
 from dolfinx_nonlocal.solvers.coulomb import Coulomb
 from dolfinx_nonlocal.solvers.terms import Grounding, Slotted
-from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 from dolfinx_nonlocal.walls.face_patches import FacePatches
 from dolfinx_nonlocal.walls.points import PointFinder
 
@@ -118,5 +118,10 @@ class Touch(NamedTuple):
         The traction of a single patch depends on where it lies in the lattice.
         """
         found, weights = self.term.patches.near(crack, x, reach)
-        mean = np.einsum("mk,mkc->mc", weights, self.tractions[found])
-        return mean, self.term.patches.normals[found[:, 0]]
+        tractions, normals = self.tractions[found], self.term.patches.normals[found]
+        # On a curved crack each is turned to the normal here, or a pressure would leave a mean shear.
+        here = normals[:, :1]
+        pressures = (tractions * normals).sum(axis=2, keepdims=True)
+        shears, halfway = tractions - pressures * normals, unit_vectors(normals + here)
+        turned = pressures * here + shears - 2 * (shears * halfway).sum(axis=2, keepdims=True) * halfway
+        return np.einsum("mk,mkc->mc", weights, turned), here[:, 0]
