@@ -1,6 +1,7 @@
 """The static solve of a body whose cracks touch. docs/method.md has the method."""
 
 import dataclasses
+from collections import deque
 
 import numpy as np
 
@@ -22,6 +23,9 @@ _MOST_STEPS = 150
 _CORE = 0.5
 # Over the flexibility of the faces: that of the springs which hold a free piece during one step.
 _SOFTNESS = 100.0
+# A free piece runs away if it moves alike, to this share, in so many steps in a row.
+_STEADY, _RUNAWAY = 0.05, 12
+_NOT_HELD = "Contact does not hold it: it would lift off, tip over or slide."
 
 
 class ContactSolver:
@@ -76,6 +80,7 @@ class ContactSolver:
         tractions, before = 0 * term.patches.centres if guess is None else guess, None
         if not len(self._modes):
             require_balance(system, self._cloud.lattice, *equilibrium.all_unknowns(loads, start))
+        recent: deque[Array] = deque(maxlen=_RUNAWAY)
         for self.steps in range(1, _MOST_STEPS + 1):
             loads = dataclasses.replace(loads, term_values={**loads.term_values, term: tractions})
             with system.within(settings._replace(tolerance=_INNER)):
@@ -99,6 +104,10 @@ class ContactSolver:
                 and _INNER**self.steps <= tolerance
             ):
                 break
+            recent.append(moves)
+            if len(recent) == _RUNAWAY and np.ptp(recent, axis=0).sum() < _STEADY * np.abs(moves).sum():
+                self._require_held(loads, found)
+                raise self._runaway(moves)
         else:
             raise self._failure(loads, found, errors, moves)
         tractions = term.law.allowed(tractions)
@@ -156,9 +165,13 @@ class ContactSolver:
         try:
             require_balance(self._system, self._cloud.lattice, *self._forces(loads, found))
         except FallsApart as error:
-            raise FallsApart(
-                f"{error} Contact does not hold it: it would lift off, tip over or slide."
-            ) from None
+            raise FallsApart(f"{error} {_NOT_HELD}") from None
+
+    def _runaway(self, moves: Array) -> FallsApart:
+        patches = self._term.patches
+        jumps = np.linalg.norm((moves @ self._mode_jumps).reshape(patches.centres.shape), axis=1)
+        crack = self._equilibrium.cracks.shapes[patches.cracks[jumps.argmax()]]
+        return FallsApart(f"{crack!r} cuts a piece free, whose loads are just too much. {_NOT_HELD}")
 
     def _failure(self, loads: LoadCase, found: Displacement, errors: Array, moves: Array) -> Exception:
         if len(moves):

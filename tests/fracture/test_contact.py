@@ -35,6 +35,23 @@ def test_bending_closes_a_third_of_a_crack(degrees):
     assert found["K"] == pytest.approx(1, abs=0.03)
 
 
+def test_a_short_open_part_beside_a_closed_one():
+    assert exact.bent(17, neutral=0.75)["K"] == pytest.approx(1, abs=0.03)
+
+
+def test_a_closed_tip_under_a_falling_pressure_is_warned_of():
+    with pytest.warns(dnl.AccuracyWarning, match="pressure between the faces"):
+        exact.bent(17, neutral=0.99)
+
+
+def test_a_uniform_pressure_does_not_make_a_curved_crack_slide():
+    plate, angles = Specimen([[-40, 0, 40]] * 2, 17, simplices=True), np.linspace(-1, 1, 61)
+    crack = plate.crack(0.5 * np.column_stack([np.sin(angles), np.cos(angles)]))
+    bcs = [*exact.stressed(plate, -np.eye(2), 40), dnl.Contact(crack)]
+    problem = dnl.NonlocalProblem(plate.mesh, dnl.LPS(0.06, E=1, nu=0.25), bcs, cracks=[crack], region="auto")
+    assert problem.solve().stress_intensity(crack, 0) == pytest.approx([0, 0], abs=0.01 * (np.pi / 2) ** 0.5)
+
+
 def test_a_sliding_penny():
     assert max(exact.penny(17).values()) < 0.05
 
@@ -100,9 +117,10 @@ def test_a_block_of_another_material_rests_on_a_smooth_cut():
     assert right[0] - left[0] == pytest.approx(-0.6 * 0.25 * 1.25 * 0.9, rel=0.03)  # Each spreads freely.
 
 
-def test_a_block_that_would_slide_off_is_refused():
+@pytest.mark.parametrize("friction", [0.2, alone(0.292)])
+def test_a_block_that_would_slide_off_is_refused(friction):
     with pytest.raises(dnl.InputError, match="Contact does not hold it"):
-        block_on_a_cut(0.3, 0.2)
+        block_on_a_cut(0.3, friction)
 
 
 @pytest.mark.parametrize("friction", [0, long(0.5), 3])
