@@ -111,12 +111,17 @@ def test_contact_in_a_case():
     )
     assert [(each.crack, each.friction) for each in case.bcs] == [(case.problem["cracks"][0], 0.4), ("*", 0)]
     assert not parse_case(CONTACT + "contact = false", Path("case.toml")).bcs
+    case = parse_case(
+        CONTACT + "contact = true\n[problem]\ncontact = true\nfriction = 0.3", Path("case.toml")
+    )
+    assert [each.friction for each in case.bcs] == [0.3, 0.3]
 
 
 @pytest.mark.parametrize(
     ("more", "message"),
     [
         ("friction = 0.4", "friction goes with contact = true"),
+        ("contact = false\nfriction = 0.4", "friction goes with contact = true"),
         ("[problem]\nfriction = 0.4", r"In \[problem\]: friction goes with"),
         ("contact = true\nfriction = -1", "zero or more"),
         ("contact = false\n[problem]\ncontact = true", "Keep one"),

@@ -183,7 +183,7 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = (), fetch: Fet
         _check_keys("[model]", model, ["type", *_READERS], ["type"])
     kind = _MODELS[checks.choice("type in [model]", model.pop("type"), list(_MODELS))]
     problem = _read("[problem]", document.get("problem", {}), _PROBLEM_KEYS)
-    cracks = _build_all(functools.partial(_crack, fetch_beside), "crack", document)
+    cracks = _build_all(functools.partial(_crack, fetch_beside, problem.get("friction")), "crack", document)
     problem["cracks"] = [crack for crack, _ in cracks]
     for name in ("petsc_options", "local_petsc_options"):
         problem[name] = values.petsc_options(f"[{name}]", document.get(name, {}))
@@ -278,6 +278,7 @@ def _read_time(given: Any) -> dict[str, Any]:
 
 def _crack(
     fetch: Fetch,
+    general_friction: float | None,
     points: Any = None,
     triangles: Any = None,
     ellipse: Any = None,
@@ -304,11 +305,13 @@ def _crack(
     else:
         crack = Crack(points, triangles) if ellipse is None else Crack.ellipse(**ellipse)
     loads = [] if pressure is None else [Pressure(crack, pressure, constant=bool(constant))]
+    if contact and friction is None:
+        friction = general_friction
     return crack, [*loads, *_contact(crack, contact, friction)]
 
 
 def _contact(crack: Crack | str, contact: bool | None, friction: float | None) -> list[Condition]:
-    if friction is not None and contact is None:
+    if friction is not None and not contact:
         raise InputError("friction goes with contact = true.")
     return [Contact(crack, friction or 0.0)] if contact else []
 
