@@ -129,7 +129,7 @@ def test_mistakes_are_refused():
         "no stress intensity": lambda: heat.stress_intensity(edge, -1),
         "not on the front": lambda: block.stress_intensity(flake, [[0.5, 0.4, 0.5]]),
         "Pass it in cracks": lambda: dnl.NonlocalProblem(box([1, 1]), model, [dnl.Pressure(edge, 1)]),
-        "Only Pressure can": lambda: dnl.Neumann(edge, [0, 1]),
+        "Only Pressure and Contact can": lambda: dnl.Neumann(edge, [0, 1]),
     }
     for message, mistake in mistakes.items():
         with pytest.raises(dnl.InputError, match=message):

@@ -133,5 +133,5 @@ def test_faces_that_overlap_warn():
     problem = dnl.NonlocalProblem(
         box([1, 1]), dnl.LPS(0.05, E=1, nu=0.3), bcs, cracks=[dnl.Crack([[0.3, 0.5], [0.7, 0.55]])]
     )
-    with pytest.warns(dnl.AccuracyWarning, match="overlap.*Contact is not modelled"):
+    with pytest.warns(dnl.AccuracyWarning, match="overlap.*Add Contact"):
         assert problem.solve().stress_intensity(0, 0)[0] < 0
