@@ -22,12 +22,14 @@ from dolfinx_nonlocal.support.arrays import Array
 type Material = float | Mapping[str | int, float] | ufl.core.expr.Expr | Callable[[Array], Array]
 
 
-#: What stands for an infinite fracture energy.
+#: What stands for an infinite fracture energy or strength.
 UNBREAKABLE = 1e300
+#: The material constants that may be infinite.
+RESISTANCES = ("fracture_energy", "strength")
 
 
 def _capped(value: Any) -> Any:
-    """A fracture energy, or a dict of them, with `UNBREAKABLE` in place of infinity."""
+    """A number, or a dict of them, with `UNBREAKABLE` in place of infinity."""
     if isinstance(value, Mapping):
         return {group: _capped(number) for group, number in value.items()}
     return UNBREAKABLE if isinstance(value, float) and value == math.inf else value
@@ -58,7 +60,8 @@ class Model(ABC):
         self.quadrature = None if quadrature is None else checks.choice("quadrature", quadrature, RULES)
         self._read: dict[str, tuple[fem.Constant, float, float]] = {}
 
-    def _material(self, name: str, value: Material, may_be_infinite: bool = False) -> Material:
+    def _material(self, name: str, value: Material) -> Material:
+        may_be_infinite = name in RESISTANCES
         if getattr(value, "ufl_shape", ()) or isinstance(value, list | tuple) or getattr(value, "ndim", 0):
             raise InputError(f"{name} must be a scalar, and no vector or tensor: materials are isotropic.")
         if isinstance(value, fem.Constant):  # As a number, it gets the kernels for one material.
@@ -231,6 +234,8 @@ class LPS(Model):
         quadrature: The rule that weighs the bonds: ``"least-norm"``, ``"paper"`` or ``"cells"``. The default
             is ``"least-norm"`` if that is valid, and either δ is at most 6 spacings or the kernel is
             constant. Otherwise it is ``"cells"``, which converges for every kernel as the spacing falls.
+        strength: The tensile strength, in the same forms as E. With it, `NonlocalProblem.grow` finds where
+            cracks start. Where it is infinite, none does.
     """
 
     layer = 2
@@ -240,6 +245,7 @@ class LPS(Model):
         "expansion": (-math.inf, math.inf),
         "fracture_energy": (0, math.inf),
         "density": (0, math.inf),
+        "strength": (0, math.inf),
     }
     in_moduli = ("E", "nu")
     degrees = (2, 4)
@@ -259,6 +265,7 @@ class LPS(Model):
         expansion: Material | None = None,
         density: Material | None = None,
         quadrature: str | None = None,
+        strength: Material | None = None,
     ) -> None:
         super().__init__(1.0 if isinstance(horizon, str) else horizon, kernel, quadrature)
         if isinstance(horizon, str):
@@ -268,9 +275,10 @@ class LPS(Model):
         self.E = self._material("E", E)
         self.nu = self._material("nu", nu)
         self.plane = checks.choice("plane", plane, ("strain", "stress"))
-        self.fracture_energy = None
-        if fracture_energy is not None:
-            self.fracture_energy = self._material("fracture_energy", fracture_energy, may_be_infinite=True)
+        self.fracture_energy = (
+            None if fracture_energy is None else self._material("fracture_energy", fracture_energy)
+        )
+        self.strength = None if strength is None else self._material("strength", strength)
         self.expansion = None if expansion is None else self._material("expansion", expansion)
         self.density = None if density is None else self._material("density", density)
 

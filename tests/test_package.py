@@ -17,7 +17,7 @@ pytestmark = pytest.mark.serial
 SIGNATURES = {
     "read_mesh": "path comm= * size= order= parameters= scale= join= tags=",
     "Poisson": "horizon * conductivity= kernel= capacity= quadrature=",
-    "LPS": "horizon * E nu plane= kernel= fracture_energy= expansion= density= quadrature=",
+    "LPS": "horizon * E nu plane= kernel= fracture_energy= expansion= density= quadrature= strength=",
     "Dirichlet": "where value= * component= strategy= amplitude= constant=",
     "Neumann": "where value= * strategy= amplitude= constant=",
     "Pressure": "where value * strategy= amplitude= constant=",
@@ -105,8 +105,8 @@ def test_signature(name):
 #: From the bottom to the top, as in the diagram of docs/architecture.md. Each imports only from earlier ones.
 ORDER = """
 errors support _requirements progress amplitudes lattice operators solvers models fatigue_laws body conditions
-boundary particles local cracks regions walls recovery discretisation loads mechanics fracture io results
-analyses problem __init__ cli __main__
+boundary particles local cracks regions walls recovery discretisation loads mechanics fracture onset io
+results analyses problem __init__ cli __main__
 """.split()  # noqa: SIM905
 
 

@@ -14,7 +14,7 @@ from dolfinx_nonlocal.body.sampling import CellSamples
 from dolfinx_nonlocal.body.transfer import Transfer, is_lagrange
 from dolfinx_nonlocal.body.values import Field, digest, is_ufl, terminals
 from dolfinx_nonlocal.errors import InputError, warn
-from dolfinx_nonlocal.models import UNBREAKABLE, Model
+from dolfinx_nonlocal.models import RESISTANCES, UNBREAKABLE, Model
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.checks import describe_range
 from dolfinx_nonlocal.support.collective import count, extremes, total
@@ -46,7 +46,7 @@ class Materials:
             return value
         value = self._by_group(name, value) if isinstance(value, Mapping) else value
         Field(name, value, self.body, ())
-        if name == "fracture_energy":  # No form needs it, and it may be infinite.
+        if name in RESISTANCES:  # No form needs it, and it may be infinite.
             self._fields[name] = Field(name, _capped(self.body, value), self.body, ())
             self.at(name, self._samples.points)
             return None
@@ -174,13 +174,13 @@ class Materials:
         return self.model.expansion_in_plane(self.at("expansion", points), self.moduli(points), self.body.dim)
 
 
-def can_break(fracture_energy: Any) -> Any:
-    """Flags for the fracture energies that are finite, and not interpolated from an infinite one."""
-    return fracture_energy < 1e-100 * UNBREAKABLE
+def can_break(resistance: Any) -> Any:
+    """Flags for the fracture energies or strengths that are finite, and not interpolated from infinity."""
+    return resistance < 1e-100 * UNBREAKABLE
 
 
 def _capped(body: Body, value: Any) -> Any:
-    """A copy of a field of fracture energy, with `UNBREAKABLE` for infinity."""
+    """A copy of a field of fracture energy or strength, with `UNBREAKABLE` for infinity."""
     if not is_ufl(value):
         return lambda x: np.minimum(value(x), UNBREAKABLE)
     copies = {terminal: _copy(body, terminal) for terminal in terminals(value)}

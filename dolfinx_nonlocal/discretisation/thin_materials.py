@@ -32,7 +32,8 @@ def _groups(cloud: Cloud, model: Model, name: str) -> dict[str, Array]:
 def warn_of_empty_groups(cloud: Cloud, model: Model) -> None:
     """Name each group of a material that has no particle, although it lies where there are particles."""
     body, comm, inside = cloud.body, cloud.comm, cloud.region.flags
-    groups = {label: cells for name in model.limits for label, cells in _groups(cloud, model, name).items()}
+    of_bonds = [name for name in model.limits if name != "strength"]
+    groups = {label: cells for name in of_bonds for label, cells in _groups(cloud, model, name).items()}
     for label, cells in groups.items():
         volume = total(comm, body.volumes[cells & inside].sum())
         # A region may just clip the corner of a group that the finite elements carry.

@@ -85,7 +85,7 @@ def take_fingerprint(cloud: Cloud, medium: Medium, cracks: CrackSet, cases: list
         + [[1.0]] * (cracks.other_friction is not None),
         "material": [row for modulus in medium.moduli for row in _summary(body, x, modulus)],
     }
-    for name in sorted(model.limits.keys() - model.in_moduli):
+    for name in sorted(model.limits.keys() - {*model.in_moduli, "strength"}):
         found[name] = []
         if model.has(name):  # Its logarithm keeps an infinite G_c from hiding the rest.
             values = medium.constant(name)

@@ -99,7 +99,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["constant", "constant_source", "constant_temperature", "contact"], values.flag),
     "history": _file, "fronts": _file, "ellipse": values.ellipse, "history_plot": _file,
     **dict.fromkeys(["type", "plane", "strategy", "petsc_options_prefix", "plot_field"], values.text),
-    **dict.fromkeys(["conductivity", "E", "nu", "expansion", "fracture_energy"], values.material),
+    **dict.fromkeys(["conductivity", "E", "nu", "expansion", "fracture_energy", "strength"], values.material),
     **dict.fromkeys(["value", "source", "local_solution"], values.value),
     **dict.fromkeys(["pressure", "coefficient", "temperature"], values.value),
     **dict.fromkeys(["points", "probes"], values.points),
