@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.materials import Materials
+from dolfinx_nonlocal.body.refinement import refine
 from dolfinx_nonlocal.body.region import Region
 from dolfinx_nonlocal.body.values import Field, describe_value
 from dolfinx_nonlocal.boundary.resolved import ResolvedCondition, resolve
@@ -26,6 +29,7 @@ from dolfinx_nonlocal.progress import Progress
 from dolfinx_nonlocal.regions.automatic import around_cracks
 from dolfinx_nonlocal.regions.checks import require_inside, warn_of_coarse_cells
 from dolfinx_nonlocal.regions.named import is_automatic, named_region
+from dolfinx_nonlocal.regions.traces import Focus, diameters
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.petsc_options import Options
 
@@ -42,7 +46,8 @@ class Discretisation(NamedTuple):
 class Discretiser:
     """Builds a `Discretisation` from the arguments of `NonlocalProblem`. Every call is collective.
 
-    ``temperature`` gives the user's value as a field on the body or on a refinement of it.
+    ``temperature`` gives the user's value as a field on the body or on a refinement of it. With an automatic
+    region, the cells are also refined at the ``foci``.
     """
 
     body: Body
@@ -62,6 +67,7 @@ class Discretiser:
     max_particles: float | None
     constant_source: bool
     constant_temperature: bool
+    foci: tuple[Focus, ...] = ()
 
     @property
     def follows_cracks(self) -> bool:
@@ -112,6 +118,18 @@ class Discretiser:
                 progress.note += f", in {100 * region.volume / region.body.volume:.2g}% of the body"
         return Discretisation(cloud, medium, local)
 
+    def elements(self, cracks: CrackSet) -> LocalProblem:
+        """The finite elements alone, refined at the foci. They know nothing of the cracks but their loads."""
+        body, foci = self.body, self.foci
+        if foci and self.may_refine(cracks):
+            body = refine(body, lambda x: diameters(x) > np.min([each.widest(x) for each in foci], axis=0))
+        return self.with_horizon(body.extent.max() / 10)._local_problem(Region(body), cracks)
+
+    def may_refine(self, cracks: CrackSet) -> bool:
+        """Whether the cells are simplices, and no load uses a quantity of their facets."""
+        loads = [each.load for each in self._conditions(self.body, cracks) if each.load is not None]
+        return self.body.shape.simplex and all(load.is_pointwise(True) for load in loads)
+
     def _conditions(self, body: Body, cracks: CrackSet) -> list[ResolvedCondition]:
         return resolve(body, self.shape, self.bcs, cracks.find, need_values=self.local_solution is None)
 
@@ -121,16 +139,16 @@ class Discretiser:
             region = Region(body)
             advice = 'With region="auto", only the cells around the cracks get particles.' * bool(cracks)
         elif self.follows_cracks:
-            loads = [each.load for each in self._conditions(body, cracks) if each.load is not None]
-            may_refine = all(load.is_pointwise(True) for load in loads)
-            region, advice = around_cracks(body, cutting, model.horizon, may_refine, room)
+            region, advice = around_cracks(
+                body, cutting, model.horizon, self.may_refine(cracks), room, self.foci
+            )
         else:
             region = named_region(body, self.region)
         has_walls = bool(cracks) or model.has("density")
         check_size(
             region, model, self.stencil, self.assembled, has_walls, self.max_particles, f" {advice}".rstrip()
         )
-        if advice and self.region is not None and not cracks.has_grown:
+        if advice and self.region is not None and not (cracks.has_grown or self.foci):
             warn(advice)
         require_inside(region, cutting, model.horizon)
         return region
@@ -143,7 +161,8 @@ class Discretiser:
         degree = self.degree or choose_degree(
             body, conditions, source.size, estimate_particles(region, self.spacing)
         )
-        if cracks.cutting and not region.is_whole:  # Linear elements are too stiff for the field of a crack.
+        # Linear elements are too stiff for the field of a crack or a notch.
+        if self.foci or (cracks.cutting and not region.is_whole):
             degree = self.degree or max(degree, 2)
         return LocalProblem(
             region,

@@ -1,5 +1,7 @@
 """The region around some cracks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.spatial
 
@@ -11,7 +13,7 @@ from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.limits import rounded
 from dolfinx_nonlocal.regions.checks import find_escape
-from dolfinx_nonlocal.regions.traces import Gaps, Trace, diameters, least_gaps, trace_of
+from dolfinx_nonlocal.regions.traces import Focus, Gaps, Trace, diameters, least_gaps, trace_of
 from dolfinx_nonlocal.support.arrays import Array, in_3d
 from dolfinx_nonlocal.support.collective import count, largest
 
@@ -37,15 +39,23 @@ def margin_of(trace: Trace, horizon: float, dim: int) -> float:
 
 
 def around_cracks(
-    body: Body, cracks: CrackSet, horizon: float, may_refine: bool, ahead: float = 0.0
+    body: Body,
+    cracks: CrackSet,
+    horizon: float,
+    may_refine: bool,
+    ahead: float = 0.0,
+    foci: Sequence[Focus] = (),
 ) -> tuple[Region, str]:
     """The region, on a refined body if need be; and what to say if its cells are too large. Collective.
 
-    ``ahead`` adds to the margin, so that the cracks have room to grow.
+    ``ahead`` adds to the margin, so that the cracks have room to grow. The cells are also refined at some
+    ``foci``. Without cracks, the region is around the first of those.
     """
     traces = [
         trace for crack in cracks.shapes.values() if len((trace := trace_of(body, crack, horizon)).points)
     ]
+    if foci and not cracks:
+        traces = [Trace(centre := in_3d(foci[0].points.mean(axis=0, keepdims=True)), 0 * centre)]
     if not traces:
         reason = "no crack lies in the body. Check their unit" if cracks else "there are none. Name the cells"
         raise InputError(
@@ -59,9 +69,9 @@ def around_cracks(
             np.maximum(_CELLS[body.dim] * margin, _GRADING[body.dim] * least_gaps(tree, corners))
             for tree, margin in zip(trees, margins, strict=True)
         )
-        return diameters(corners) > np.min(list(limits), axis=0)
+        return diameters(corners) > np.min([*limits, *(focus.widest(corners) for focus in foci)], axis=0)
 
-    finer = refine(body, is_large) if may_refine and body.shape.simplex else body
+    finer = refine(body, is_large) if may_refine else body
     gaps, flags, advice = Gaps(finer), np.zeros(finer.cells, dtype=bool), ""
     for trace, margin in zip(traces, margins, strict=True):
         reach = np.maximum(margin, gaps.sizes / _COARSEST[body.dim])

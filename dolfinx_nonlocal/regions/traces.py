@@ -15,6 +15,8 @@ from dolfinx_nonlocal.support.arrays import Array, in_3d
 
 # By dimension: the most steps along a crack that its points may take.
 _STEPS = {2: 5000, 3: 200}
+# By dimension: the most that a cell may be across, over its distance from a focus.
+_FOCUS_GRADING = {2: 0.8, 3: 1.6}
 
 
 class Trace(NamedTuple):
@@ -77,3 +79,15 @@ class Gaps:
             x = body.shape.evaluate(body.geometry(batch), cells, np.tile(inner, (len(batch), 1)))
             gaps[batch] = tree.query(x)[0].reshape(len(batch), len(inner)).min(axis=1)
         return gaps
+
+
+class Focus(NamedTuple):
+    """Points at which the finite elements must be small."""
+
+    points: Array
+    size: float  #: The widest that a cell may be there.
+
+    def widest(self, corners: Array) -> Array:
+        """How wide some cells may be, given their corners."""
+        gaps = least_gaps(scipy.spatial.KDTree(in_3d(self.points)), corners)
+        return np.maximum(self.size, _FOCUS_GRADING[self.points.shape[1]] * gaps)
