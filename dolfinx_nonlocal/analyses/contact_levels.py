@@ -9,7 +9,7 @@ from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.errors import ConvergenceError
 from dolfinx_nonlocal.fracture.driving import Cycling, hoop
 from dolfinx_nonlocal.fracture.surveys import Survey
-from dolfinx_nonlocal.loads.reading import Start
+from dolfinx_nonlocal.loads.reading import Start, at_level
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.mechanics.superposition import Interpolation, Solved, Superposition
 
@@ -33,13 +33,12 @@ class ContactLevels:
     def __init__(
         self, analysis: CrackedBody, starts: list[Start], survey: Callable[[Solved], Survey]
     ) -> None:
-        self._analysis, (self._varying, *self._constant), self._survey = analysis, starts, survey
+        self._analysis, self._starts, self._constant, self._survey = analysis, starts, starts[1:], survey
 
     def _solve(self, level: float) -> State:
-        start = Start(level * self._varying.loads, level * self._varying.u_local)
-        for constant in self._constant:
-            start = Start(start.loads + constant.loads, start.u_local + constant.u_local)
-        return dataclasses.replace(self._analysis.solve_from(start), load_factor=level)
+        return dataclasses.replace(
+            self._analysis.solve_from(at_level(self._starts, level)), load_factor=level
+        )
 
     def _of(self, states: list[State]) -> Survey:
         return self._survey(Interpolation(states, not self._constant, self._analysis.equilibrium.balance))

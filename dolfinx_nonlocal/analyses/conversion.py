@@ -2,14 +2,14 @@
 
 import functools
 
-from dolfinx_nonlocal.boundary.resolved import Layer
+from dolfinx_nonlocal.boundary.resolved import Layer, LoadFactors
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.discretisation.discretiser import Discretisation
 from dolfinx_nonlocal.discretisation.medium import Medium
 from dolfinx_nonlocal.errors import warn
 from dolfinx_nonlocal.lattice.bonds import release_loose
 from dolfinx_nonlocal.loads.load_case import LoadCase
-from dolfinx_nonlocal.loads.reading import find_start
+from dolfinx_nonlocal.loads.reading import Start, find_start
 from dolfinx_nonlocal.loads.sources import add_point_loads
 from dolfinx_nonlocal.local.reactions import local_reaction
 from dolfinx_nonlocal.mechanics.state import State
@@ -55,8 +55,15 @@ class Conversion:
 
     def solve(self) -> State:
         """The three steps: solve the local problem, carry it onto the particles, and correct it."""
-        cloud, medium, system = self._cloud, self._medium, self.system
-        loads, u_local = find_start(cloud, medium, self._local, False, self._progress)
+        return self.solve_from(self.start())
+
+    def start(self, factors: LoadFactors | None = None) -> Start:
+        """The present loads, or some of them, and the local solution."""
+        return find_start(self._cloud, self._medium, self._local, False, self._progress, factors)
+
+    def solve_from(self, given: Start) -> State:
+        """Correct the local solution of a start."""
+        cloud, medium, system, (loads, u_local) = self._cloud, self._medium, self.system, given
         with self._progress.stage("solve"):
             # Solve for u - start: it can be 1e-7 of u, below any tolerance relative to u.
             start = loads.with_volume_data(cloud, u_local)

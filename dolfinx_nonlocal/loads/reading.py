@@ -66,6 +66,14 @@ class Start(NamedTuple):
     u_local: Array
 
 
+def at_level(starts: list[Start], level: float) -> Start:
+    """A multiple of the varying loads, which come first, together with any constant ones."""
+    start = Start(level * starts[0].loads, level * starts[0].u_local)
+    for constant in starts[1:]:
+        start = Start(start.loads + constant.loads, start.u_local + constant.u_local)
+    return start
+
+
 def find_start(
     cloud: Cloud,
     medium: Medium,

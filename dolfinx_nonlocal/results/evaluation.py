@@ -6,6 +6,7 @@ import numpy as np
 
 from dolfinx_nonlocal.body.transfer import Transfer
 from dolfinx_nonlocal.errors import InputError, describe_point
+from dolfinx_nonlocal.local.local_solution import LocalSolution
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.models import Model
 from dolfinx_nonlocal.particles.locating import check_points, locate
@@ -38,9 +39,11 @@ def at_particles(state: State) -> Strained:
     return Strained(state.u, state.recovery.at_particles(state.u), state.medium.moduli, state.free_strain)
 
 
-def _in_elements(state: State, points: Transfer, moduli: tuple[Any, ...]) -> tuple[Array, Array, Array]:
-    """The values, the gradients and the free strain at points outside the region."""
-    elements, strain = state.outside, np.zeros(len(points))
+def in_elements(
+    elements: LocalSolution, points: Transfer, moduli: tuple[Any, ...]
+) -> tuple[Array, Array, Array]:
+    """The values, the gradients and the free strain of finite elements at some points. Collective."""
+    strain = np.zeros(len(points))
     if elements.thermal_stress is not None and moduli:
         strain = points.of_expression(elements.thermal_stress.pressure)[:, 0] / (
             points.body.dim * moduli[0] + 2 * moduli[1]
@@ -74,7 +77,7 @@ def at_hosts(state: State, points: Transfer, with_material: bool, x: Array | Non
     inner, outer = np.flatnonzero(inside), np.flatnonzero(~inside)
     found = zip(
         _in_particles(state, points.subset(inner), x[inner], among(inner)),
-        _in_elements(state, points.subset(outer), among(outer)),
+        in_elements(state.outside, points.subset(outer), among(outer)),
         strict=True,
     )
     values, gradients, strain = (np.concatenate(pair)[np.argsort(np.r_[inner, outer])] for pair in found)

@@ -9,7 +9,7 @@ from dolfinx_nonlocal.cracks.shapes import nearest_on, nudged_off
 from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.mechanics.contact import Status, Touch
 from dolfinx_nonlocal.mechanics.state import State
-from dolfinx_nonlocal.particles.locating import check_points, locate
+from dolfinx_nonlocal.particles.locating import check_points, find_cells, locate
 from dolfinx_nonlocal.support.arrays import Array, in_3d
 from dolfinx_nonlocal.support.collective import gathered, total
 
@@ -31,23 +31,30 @@ def _on_crack(state: State, crack: int, points: Any) -> tuple[Array, Array]:
     return x, normals
 
 
-def opening(state: State, crack: int, points: Any) -> Array:
-    """The field on the upper face, less that on the other."""
-    (x, normals), cloud = _on_crack(state, crack, points), state.cloud
-    taken, hosts = locate(cloud.body, cloud.lattice.spacing, x)
-    jumps = np.zeros((len(x), state.u.shape[1]))
+def jumps(state: State, crack: int, points: Array) -> Array:
+    """As `opening`, for points that are known to be on the crack. It is NaN where a face has no particle."""
+    (x, normals), cloud = nearest_on(state.cracks.shapes[crack], points), state.cloud
+    taken, hosts, _ = find_cells(cloud.body, cloud.lattice.spacing, x)
+    found = np.zeros((len(x), state.u.shape[1]))
     if state.finder is not None and crack not in state.cracks.idle:
         places = nudged_off(cloud.lattice, cloud.lattice.to_lattice(x[taken]))
         upper, lower = state.finder.beside(hosts, places, in_3d(normals[taken]))
-        jumps[taken] = np.where(
+        found[taken] = np.where(
             (upper.seen & lower.seen)[:, None], upper.values(state.u) - lower.values(state.u), np.nan
         )
-    if (unseen := np.isnan(jumps := total(cloud.comm, jumps)).any(axis=1)).any():
+    return total(cloud.comm, found)
+
+
+def opening(state: State, crack: int, points: Any) -> Array:
+    """The field on the upper face, less that on the other."""
+    x = _on_crack(state, crack, points)[0]
+    locate(state.cloud.body, state.cloud.lattice.spacing, x)
+    if (unseen := np.isnan(found := jumps(state, crack, x)).any(axis=1)).any():
         raise InputError(
             f"One face of the crack has no particle near {describe_point(x[unseen.argmax()])}: the material "
             "is thinner there than the spacing. Ask further in, or use a smaller horizon."
         )
-    return jumps
+    return found
 
 
 def face_traction(state: State, crack: int, points: Any) -> Array:
