@@ -92,8 +92,9 @@ class CrackSet:
 
     @property
     def has_grown(self) -> bool:
-        """Whether any crack has another shape than the stated one."""
-        return any(shape.crack is not self.stated[number] for number, shape in self.shapes.items())
+        """Whether any crack is new, or has another shape than the stated one."""
+        stated = dict(enumerate(self.stated))
+        return any(shape.crack is not stated.get(number) for number, shape in self.shapes.items())
 
     @property
     def cutting(self) -> "CrackSet":
@@ -109,6 +110,11 @@ class CrackSet:
     def with_shape(self, number: int, shape: Shape) -> "CrackSet":
         """The set with another shape of one crack."""
         return dataclasses.replace(self, shapes={**self.shapes, number: shape})
+
+    def with_new(self, cracks: Iterable[Crack]) -> "CrackSet":
+        """The set with some further cracks, which get the next ids."""
+        shapes = [(Polyline if crack.points.shape[1] == 2 else Surface)(crack) for crack in cracks]
+        return dataclasses.replace(self, shapes={**self.shapes, **dict(enumerate(shapes, len(self)))})
 
     def advanced(self, targets: Mapping[Tip, Array]) -> "CrackSet":
         """The set after some tips have each gone straight to a point."""
