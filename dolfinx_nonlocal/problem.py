@@ -17,12 +17,13 @@ from dolfinx_nonlocal.amplitudes import AmplitudeLike, check_amplitude
 from dolfinx_nonlocal.analyses.conversion import Conversion
 from dolfinx_nonlocal.analyses.fatigue import Fatigue
 from dolfinx_nonlocal.analyses.growth_options import check_growth
+from dolfinx_nonlocal.analyses.intact import FromIntact, around_peak
 from dolfinx_nonlocal.analyses.release_rate import release_rate
 from dolfinx_nonlocal.analyses.rising_load import RisingLoad
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.analyses.time.dynamics import Dynamics
 from dolfinx_nonlocal.analyses.time.heat import HeatConduction
-from dolfinx_nonlocal.analyses.time.options import StoredRun, check_time_options
+from dolfinx_nonlocal.analyses.time.options import StoredRun, check_time_options, warn_of_unused_strength
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.body.values import Field, describe_value
@@ -33,6 +34,7 @@ from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.fracture.horizons import first_horizon
 from dolfinx_nonlocal.io.checkpoints import open_checkpoint
 from dolfinx_nonlocal.models import Model
+from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.limits import DEFAULT_RATIO
 from dolfinx_nonlocal.progress import Progress
 from dolfinx_nonlocal.results.solution import Solution, SolvedField
@@ -46,8 +48,8 @@ class NonlocalProblem:
     """A nonlocal problem ``A u = s`` on a meshed body, with conditions on its surface.
 
     Construction checks the input and builds the particles, the operator and the preconditioner. For a
-    model with a density, the last two wait for the first static solve. So they do for heat in a body
-    that is too thin for a static solve, which `evolve` can still follow.
+    model with a density or a strength, the last two wait for the first static solve. So they do for heat in a
+    body that is too thin for a static solve, which `evolve` can still follow.
     It is collective over the mesh's communicator, as is every method.
 
     Args:
@@ -117,11 +119,16 @@ class NonlocalProblem:
         shape, self._model = model.value_shape(body.dim), model
         origin, stated_cracks = _check_origin(origin, body.dim), CrackSet.of(cracks, body.dim)
         if model.follows_cracks:
-            if not stated_cracks:
+            if not (stated_cracks or model.has("strength")):
                 raise InputError(
-                    'LPS("auto") takes its horizon from a crack. Pass one in cracks, or give a number.'
+                    'LPS("auto") takes its horizon from a crack. Pass one in cracks, give a strength at '
+                    "which one starts, or give a number."
                 )
-            model = model.with_horizon(first_horizon(Materials(body, model), stated_cracks))
+            model = model.with_horizon(
+                first_horizon(Materials(body, model), stated_cracks)
+                if stated_cracks
+                else body.extent.max() / 10
+            )
             region = "auto" if region is None else region
         spacing = spacing or model.horizon / DEFAULT_RATIO
         stencil = model.stencil(body.dim, spacing)
@@ -159,11 +166,25 @@ class NonlocalProblem:
             constant_temperature=checks.flag("constant_temperature", constant_temperature)
             and temperature is not None,
         )
+        self._body, self._cracks = body, stated_cracks
+        follows_cracks = self._model.follows_cracks or self._discretiser.follows_cracks
+        #: Whether the particles wait until it is known where a crack starts.
+        self._waits = follows_cracks and model.has("strength") and not stated_cracks
+        if self._waits:
+            self._discretiser.elements(stated_cracks)  # That checks the input.
+            return
         self._discretisation, self._cracks = self._discretiser.start(stated_cracks, self._progress)
-        self._cloud = self._discretisation.cloud
         only_in_time = not (shape or self._cracks or self._cloud.has_interior)  # Heat in a thin plate.
-        if not model.has("density") and not only_in_time:
+        if not (model.has("density") or model.has("strength") or only_in_time):
             _ = self._analysis
+
+    @functools.cached_property
+    def _discretisation(self) -> Discretisation:
+        return around_peak(self._discretiser, self._model.follows_cracks, self._settings, self._progress)
+
+    @property
+    def _cloud(self) -> Cloud:
+        return self._discretisation.cloud
 
     @functools.cached_property
     def _analysis(self) -> CrackedBody | Conversion:
@@ -205,6 +226,9 @@ class NonlocalProblem:
         constant scale together: by the ``load_factor`` at which the most critical point moves, or in fatigue
         by the spectrum.
 
+        With a ``strength``, a rising load also starts cracks. If none is given, the first state is the whole
+        body at the load where one starts, and this call finds that load.
+
         Args:
             length: Stop once so much has been added: in 2D by all tips together, and in 3D by the fastest
                 point. By default, go on until nothing can move.
@@ -220,9 +244,18 @@ class NonlocalProblem:
             InputError: If the problem cannot grow. That is at the call, and not at the first state.
         """
         given = {"paris": paris, "fatigue": fatigue, "spectrum": spectrum, "cycles": cycles, "drop": drop}
-        options = check_growth(
-            self._model, self._cloud.body.dim, self._cracks, length=length, step=step, **given
-        )
+        options = check_growth(self._model, self._body.dim, self._cracks, length=length, step=step, **given)
+        if options.starts_cracks and self._discretiser.local_solution is not None:
+            raise InputError(
+                "grow cannot start cracks with a local_solution: it must solve again on finer cells. State "
+                "the supports and loads in bcs, or leave out the strength."
+            )
+        if options.starts_cracks and not self._cracks.cutting:
+            particles = None if self._waits or self._discretiser.follows_cracks else self._discretisation
+            intact = FromIntact(
+                self._discretiser, particles, self._cracks, self._settings, options, self._progress
+            )
+            return itertools.starmap(Solution, intact.states())
         kind = RisingLoad if options.cycling is None else Fatigue
         run = kind(
             self._discretiser, self._discretisation, self._with_walls, self._settings, options, self._progress
@@ -256,7 +289,6 @@ class NonlocalProblem:
             InputError: If the problem cannot be stepped. That is at the call, and not at the first state.
             ConvergenceError: If the run blows up.
         """
-        cloud, medium, local = self._discretisation
         if self._model.follows_cracks:
             raise InputError(
                 'evolve cannot use the horizon "auto": in time it is a property of the material, and sets '
@@ -267,12 +299,15 @@ class NonlocalProblem:
                 "evolve cannot use a region: the finite elements outside it are static, so waves would be "
                 "reflected at its edge. Leave out region."
             )
+        cloud, medium, local = self._discretisation
         if local.given is not None:
             raise InputError(
                 "evolve cannot use local_solution, which is static. State the supports and loads in bcs, and "
                 "pass a starting field as initial."
             )
         options = check_time_options(cloud.body, medium, times, initial, velocity, dt, damping)
+        if self._model.has("strength"):
+            warn_of_unused_strength(cloud, medium)
         discretisation, stored = self._discretisation, None
         if resume is not None:
             stored = StoredRun(
@@ -305,7 +340,7 @@ class NonlocalProblem:
             crack: One of the problem's cracks, or its index.
             tip: 0 for the crack's first point, -1 for its last, or that point itself.
         """
-        if (dim := self._cloud.body.dim) != 2:
+        if (dim := self._body.dim) != 2:
             raise InputError(f"energy_release_rate is for 2D, and the mesh is {dim}D.")
         number = self._cracks.find(crack)
         rate = release_rate(self._with_walls, number, tip)
@@ -330,7 +365,8 @@ class NonlocalProblem:
     def __repr__(self) -> str:
         kind = "assembled" if self._settings.assembled else "matrix-free"
         stated = f"{len(self._discretiser.bcs)} conditions, {len(self._cracks)} cracks"
-        return f"<NonlocalProblem: {self._model!r}, {self._cloud.size:,} particles, {stated}, {kind}>"
+        particles = "no particles yet" if self._waits else f"{self._cloud.size:,} particles"
+        return f"<NonlocalProblem: {self._model!r}, {particles}, {stated}, {kind}>"
 
 
 def _temperature_on(temperature: Any, body: Body) -> Field:

@@ -10,17 +10,18 @@ from typing import Any
 
 from dolfinx_nonlocal.analyses.contact_levels import ContactLevels
 from dolfinx_nonlocal.analyses.growth_options import GrowthOptions
+from dolfinx_nonlocal.analyses.onset import Birth
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.discretisation.discretiser import Discretisation, Discretiser
-from dolfinx_nonlocal.errors import warn
-from dolfinx_nonlocal.fracture.driving import Rising
+from dolfinx_nonlocal.errors import describe_point, warn
+from dolfinx_nonlocal.fracture.driving import Rising, hoop
 from dolfinx_nonlocal.fracture.front_growth import Fronts
 from dolfinx_nonlocal.fracture.horizons import next_horizon
 from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, Propagator, Step, Survey
 from dolfinx_nonlocal.fracture.tips import Tips
-from dolfinx_nonlocal.mechanics.crack_checks import warn_of_unnamed_loads
+from dolfinx_nonlocal.mechanics.crack_checks import FallsApart, warn_of_unnamed_loads
 from dolfinx_nonlocal.mechanics.state import Ending, FrontLine, Stage, State
 from dolfinx_nonlocal.mechanics.superposition import Solved, Superposition
 from dolfinx_nonlocal.particles.limits import rounded
@@ -28,6 +29,7 @@ from dolfinx_nonlocal.progress import Progress
 from dolfinx_nonlocal.regions.automatic import has_outgrown
 from dolfinx_nonlocal.regions.checks import require_inside, warn_of_coarse_cells
 from dolfinx_nonlocal.solvers.system import Settings
+from dolfinx_nonlocal.support.arrays import Array
 
 # Each step starts from the last one, so this gives K to about six digits.
 _TOLERANCE = 1e-5
@@ -43,7 +45,7 @@ _FINER, _REFINEMENTS = 0.65, {2: 4, 3: 2}
 class Growth(ABC):
     """One run. It changes neither the analysis that it starts from, nor a state that it has given.
 
-    Every call is collective.
+    Every call is collective. If the first cracks were ``born`` in an intact body, that had a state already.
     """
 
     def __init__(
@@ -54,15 +56,17 @@ class Growth(ABC):
         settings: Settings,
         options: GrowthOptions,
         progress: Progress,
+        born: Birth | None = None,
     ) -> None:
         self._discretiser, self._discretisation, self._options = discretiser, discretisation, options
         self._analysis, self._settings = analysis, settings._replace(monitor=None, tolerance=_TOLERANCE)
         self._progress, self._quiet = progress, Progress(discretisation.cloud.comm, False)
         self._dim = dim = discretiser.body.dim
         self._propagator: Propagator[Any, Any] = (Tips if dim == 2 else Fronts)(options.cycling or Rising())
-        self._added, self._to_go, self._has_parted = 0.0, 0.0, False
+        self._born, self._added, self._to_go = born, born.added if born else 0.0, 0.0
         self._pieces, self._refinements = analysis.equilibrium.pieces, 0
-        self._level = 1.0  #: The last factor on the varying loads that drove a site.
+        self._has_parted = born is not None and self._pieces > discretiser.body.pieces[1]
+        self._level = (born and born.level) or 1.0  #: The last factor on the varying loads that drove a site.
         self._is_coarse = self._overlaps = self._has_unnamed = False
         self._split_loads()
 
@@ -76,13 +80,8 @@ class Growth(ABC):
             self._change_horizon(most)
         else:
             self._find_starts()
-        fronts: tuple[tuple[FrontLine, ...], ...] = ()
-        # In 2D the first solve is cheap, and stays as exact as that of `solve`.
-        with self._analysis.within(self._settings) if self._dim == 3 else contextlib.nullcontext():
-            survey = self._solve(None)
-        run = self._run(self._accept(self._sharpened(survey)))
-        del survey
-        for number, state in enumerate(run):
+        fronts: tuple[tuple[FrontLine, ...], ...] = ((),) if self._born else ()
+        for number, state in enumerate(self._all_states(), len(fronts)):
             assert state.stage is not None
             fronts += state.stage.fronts
             load = (
@@ -92,16 +91,36 @@ class Growth(ABC):
             )
             size = f"crack {'length' if self._dim == 2 else 'size'} {state.stage.size:.5g}"
             self._progress.say(f"step {number:4d}, {size}, horizon {state.cloud.horizon:.3g}, {load}")
+            for point in () if state.stage.starts is None else state.stage.starts:
+                self._progress.say(f"a crack starts at {describe_point(point, 4)}")
             state = dataclasses.replace(state, stage=state.stage._replace(fronts=fronts))
             yield state, (self._quiet if number else self._progress).take_timings()
 
-    def _state(self, survey: Survey, factor: float, **changes: Any) -> State:
-        """The state of a survey at a factor on the varying loads."""
+    def _all_states(self) -> Iterator[State]:
+        try:
+            # In 2D the first solve is cheap, and stays as exact as that of `solve`.
+            with self._analysis.within(self._settings) if self._dim == 3 else contextlib.nullcontext():
+                survey = self._solve(None)
+        except FallsApart:
+            if self._born is None:
+                raise
+            return iter([self._fallen_apart(self._born.added)])
+        return self._run(self._accept(self._sharpened(survey)))
+
+    def _fallen_apart(self, size: float) -> State:
+        """The last state, once the present cracks have cut a loaded piece free. In 3D they have some size."""
+        state = self._analysis.unloaded(self._starts[0])
+        size = sum(crack.length for crack in state.cracks.present) if self._dim == 2 else size
+        return dataclasses.replace(state, ended=Ending.SEPARATED, stage=Stage(0.0, 0.0, 0.0, size, ((),)))
+
+    def _state(self, survey: Survey, factor: float, starts: Array | None = None, **changes: Any) -> State:
+        """The state of a survey at a factor on the varying loads, under which cracks may start somewhere."""
         drive, is_fatigue = survey.drive, self._options.cycling is not None
         k_max, k_range = (float(each.max(initial=0.0)) for each in (drive.k_max, drive.k_range))
-        stage = Stage(
-            k_max * (is_fatigue or survey.is_open), k_range, float(drive.rate), survey.size, (survey.lines(),)
-        )
+        if starts is not None:  # The load is then below the one that moves a tip.
+            k_max = float(hoop(survey.factors.at(factor))[1].max(initial=0.0))
+        k_max *= is_fatigue or survey.is_open
+        stage = Stage(k_max, k_range, float(drive.rate), float(survey.size), (survey.lines(),), starts)
         return dataclasses.replace(survey.solved.at(factor), stage=stage, **changes)
 
     def _accept(self, survey: Survey) -> Survey:
@@ -112,7 +131,8 @@ class Growth(ABC):
         self._propagator.accept(survey)
         self._level = survey.drive.level if survey.is_open and survey.drive.level > 0 else self._level
         is_below_threshold = self._options.cycling is not None and survey.drive.k_max.max(initial=0.0) > 0
-        if not (survey.is_open or state.cracks.has_grown or is_below_threshold):
+        may_start = self._options.starts_cracks and self._dim == 2
+        if not (survey.is_open or state.cracks.has_grown or is_below_threshold or may_start):
             what = "tip" if self._dim == 2 else "front"
             warn(f"No crack has an open {what} that can move under these loads, so nothing grows.")
         return survey
@@ -148,11 +168,26 @@ class Growth(ABC):
             if (turned := self._propagator.corrected(step, reached)) is None:
                 break
             step, reached = turned, self._solve_after(reached, turned)
+        return self._arrive(reached, step.added), step
+
+    def _give_birth(self, birth: Birth) -> Survey:
+        """The survey with some new cracks."""
+        discretisation, self._to_go = self._discretisation, 0.0
+        del self._analysis
+        if most := self._options.longest_horizon:
+            self._discretiser = self._discretiser.with_horizon(min(birth.horizon, most))
+        if most or self._discretiser.follows_cracks:
+            discretisation = self._discretiser.discretise(birth.cracks, self._quiet)
+        require_inside(discretisation.cloud.region, birth.cracks.cutting, discretisation.cloud.horizon)
+        self._rebuild(birth.cracks, discretisation)
+        return self._arrive(self._solve(None), birth.added)
+
+    def _arrive(self, reached: Survey, added: float) -> Survey:
         reached = self._sharpened(reached)
-        self._added += step.added
+        self._added += added
         pieces, self._pieces = self._pieces, self._analysis.equilibrium.pieces
         self._has_parted = self._pieces > pieces
-        return self._accept(reached), step
+        return self._accept(reached)
 
     def _sharpened(self, survey: Survey) -> Survey:
         """The last survey, or one with a shorter horizon if it is blurred and that is ours to choose."""

@@ -22,6 +22,7 @@ class GrowthOptions(NamedTuple):
     cycles: float
     drop: float | None
     longest_horizon: float | None  #: If the horizon follows the cracks, the most that the step allows.
+    starts_cracks: bool  #: Whether cracks start where the stress reaches the strength.
 
 
 def _check_law(paris: Any, fatigue: Any) -> Any:
@@ -44,12 +45,14 @@ def check_growth(model: Model, dim: int, cracks: CrackSet, **given: Any) -> Grow
         raise InputError(
             "grow needs an elastic model, LPS. A crack in a Poisson problem has no load to move it."
         )
-    if not cracks:
+    law, spectrum = _check_law(given["paris"], given["fatigue"]), given["spectrum"]
+    starts_cracks = law is None and model.has("strength")
+    if not cracks and not starts_cracks:
+        other = "In fatigue the strength starts none." if law else "Or give the model a strength."
         raise InputError(
             "grow needs a crack to start from. Pass one in cracks. An edge crack, or half of an inner one, "
-            "should be at least six horizons long."
+            f"should be at least six horizons long. {other}"
         )
-    law, spectrum = _check_law(given["paris"], given["fatigue"]), given["spectrum"]
     if law is None:
         for name in ("spectrum", "cycles"):
             if given[name] is not None:
@@ -74,5 +77,11 @@ def check_growth(model: Model, dim: int, cracks: CrackSet, **given: Any) -> Grow
         )
     cycling = None if law is None else Cycling(law, count_cycles([0, 1] if spectrum is None else spectrum))
     return GrowthOptions(
-        length or math.inf, step, cycling, cycles or math.inf, drop, longest if model.follows_cracks else None
+        length or math.inf,
+        step,
+        cycling,
+        cycles or math.inf,
+        drop,
+        longest if model.follows_cracks else None,
+        starts_cracks,
     )

@@ -1,16 +1,18 @@
 """Growth in which each state has the load at which its most critical tip moves."""
 
-import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dolfinx_nonlocal.analyses.growth import Growth
+from dolfinx_nonlocal.analyses.later_cracks import LaterCracks, warn_of_short_cracks
+from dolfinx_nonlocal.analyses.onset import Birth
 from dolfinx_nonlocal.errors import ConvergenceError, InputError, warn
-from dolfinx_nonlocal.fracture.surveys import Survey
+from dolfinx_nonlocal.fracture.surveys import Step, Survey
 from dolfinx_nonlocal.mechanics.crack_checks import FallsApart
-from dolfinx_nonlocal.mechanics.state import Ending, Stage, State
+from dolfinx_nonlocal.mechanics.state import Ending, State
 from dolfinx_nonlocal.support.arrays import Array
 
 # The share to which the largest load factor is found, and the most solves that may take at one peak.
@@ -24,8 +26,9 @@ class _Stop(NamedTuple):
 
     survey: Survey
     factor: float
-    step: Any  #: The `Step` from the shape before to this one.
+    step: Any  #: The `Step` from the shape before to this one, unless a crack was born there.
     is_due: bool = True  #: Whether it gets a state even if it is no peak.
+    birth: Birth | None = None  #: The cracks that start before any tip moves.
 
 
 def _critical_factor(survey: Survey, default: float) -> float:
@@ -42,43 +45,65 @@ def _ceilings(lengths: Array, factors: Array) -> Array:
 class RisingLoad(Growth):
     """Growth under a rising load. The largest factor may lie within a step, which is then halved."""
 
+    @functools.cached_property
+    def _later(self) -> LaterCracks:
+        return LaterCracks(self._settings, self._quiet, bool(self._options.longest_horizon))
+
+    def _stop(self, survey: Survey, default: float, step: Any, peak: float) -> _Stop:
+        """A shape, with the factor at which a tip moves or a crack starts, or else a default."""
+        if self._options.starts_cracks:
+            birth = self._later.birth(self._discretiser, survey, self._level, peak)
+            if birth is not None:
+                return _Stop(survey, birth.level, step, True, birth)
+        return _Stop(survey, _critical_factor(survey, default), step, self._is_due)
+
+    def _next(self, stop: _Stop, peak: float) -> Step | Birth | Ending:
+        drop = self._options.drop
+        if (stop.survey.is_open or stop.birth) and drop is not None and stop.factor <= (1 - drop) * peak:
+            return Ending.DROP
+        if stop.birth:
+            return stop.birth if self._added < self._options.length * (1 - 1e-9) else Ending.LENGTH
+        return self._plan(stop.survey, seeks_peak=0 < peak <= stop.factor)
+
     def _run(self, survey: Survey) -> Iterator[State]:
         # Without an open tip the factor stays, but it tends to zero as the last ligament does.
-        held, drop = [_Stop(survey, _critical_factor(survey, 1.0), None)], self._options.drop
-        peak, given, has_warned = held[0].factor, 0, False
+        peak = self._born.level if self._born else 0.0
+        if self._options.starts_cracks and not self._born:
+            warn_of_short_cracks(survey)
+        held = [self._stop(survey, self._level * (not self._has_parted), None, peak)]
+        peak, given, has_warned = max(peak, held[0].factor), 0, bool(self._born and not self._born.level)
+
+        def state(stop: _Stop, **changes: Any) -> State:
+            return self._state(stop.survey, stop.factor, stop.birth and stop.birth.points, **changes)
 
         def states(stops: list[_Stop], keeps_last: bool = False) -> Iterator[State]:
             for each in stops:
                 if each.is_due or peak <= each.factor > held[-1].factor or (keeps_last and each is stops[-1]):
-                    yield self._state(each.survey, each.factor)
+                    yield state(each)
 
         while True:
-            if survey.is_open and not held[-1].factor and not has_warned:
+            if (survey.is_open or held[-1].birth) and not held[-1].factor and not has_warned:
                 has_warned = True
                 warn("The constant loads alone make a crack grow, so the load factor is 0.")
-            has_dropped = survey.is_open and drop is not None and held[-1].factor <= (1 - drop) * peak
-            step = Ending.DROP if has_dropped else self._plan(survey, seeks_peak=0 < peak <= held[-1].factor)
-            if isinstance(step, Ending):
+            if isinstance(step := self._next(held[-1], peak), Ending):
                 yield from states(held[given:-1])
-                yield self._state(survey, held[-1].factor, ended=step)
+                yield state(held[-1], ended=step)
                 return
             # A state waits while the step before it may hold the peak.
             ready = len(held) - (len(held) > 1 and held[-1].factor >= peak)
             yield from states(held[given:ready])
             held, given = held[ready - 1 :], 1
             try:
-                survey, step = self._take(survey, step)
-                factor = _critical_factor(survey, held[-1].factor * (not self._has_parted))
-                held.append(_Stop(survey, factor, step, self._is_due))
-                if survey.is_open and factor < held[-2].factor >= peak:
+                survey, made = (
+                    (self._give_birth(step), None) if isinstance(step, Birth) else self._take(survey, step)
+                )
+                held.append(self._stop(survey, held[-1].factor * (not self._has_parted), made, peak))
+                has_births = any(each.birth for each in held)
+                if survey.is_open and held[-1].factor < held[-2].factor >= peak and not has_births:
                     held = self._with_peak(held)
             except FallsApart:
                 yield from states(held[given:], keeps_last=True)
-                state = self._analysis.unloaded(self._starts[0])
-                size = sum(crack.length for crack in state.cracks.present) if self._dim == 2 else survey.size
-                yield dataclasses.replace(
-                    state, ended=Ending.SEPARATED, stage=Stage(0.0, 0.0, 0.0, size, ((),))
-                )
+                yield self._fallen_apart(survey.size)
                 return
             except (InputError, ConvergenceError):
                 yield from states(held[given:], keeps_last=True)

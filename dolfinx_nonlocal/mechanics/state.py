@@ -51,6 +51,7 @@ class Stage(NamedTuple):
     rate: float  #: The mean da/dN.
     size: float  #: The length of all 2D cracks, or the size of the largest 3D one.
     fronts: tuple[tuple[FrontLine, ...], ...] = ()  #: In 3D, those of each state of the run up to this one.
+    starts: Array | None = None  #: The points at which cracks start under this state's load.
 
 
 class Checkpoint(NamedTuple):

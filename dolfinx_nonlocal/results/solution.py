@@ -65,6 +65,8 @@ class Solution:
         K_max: The largest K, for all modes together, at any tip or point of a front, and over all cycles.
         delta_K: The largest range of that K in fatigue, and otherwise zero.
         growth_rate: The largest mean da/dN in fatigue, and otherwise zero.
+        crack_starts: The points at which cracks start under this state's load, of shape ``(m, dim)``. The
+            next state has those cracks.
         ended: On the last state of `NonlocalProblem.grow`, why that ended, and otherwise None.
         time: The time of a state of `NonlocalProblem.evolve`, and otherwise zero.
         velocity: The rate of ``u`` in such a state, and otherwise None.
@@ -87,6 +89,8 @@ class Solution:
         self.horizon, stage = self._cloud.horizon, state.stage
         figures: tuple[float | None, ...] = (None, None, None, None) if stage is None else stage[:4]
         self.K_max, self.delta_K, self.growth_rate, self.crack_size = figures
+        starts = None if stage is None else stage.starts
+        self.crack_starts = np.zeros((0, self._cloud.body.dim)) if starts is None else starts.copy()
         self.ended = None if state.ended is None else state.ended.value
         moment = state.moment
         self.time = 0.0 if moment is None else moment.time

@@ -8,12 +8,18 @@ import numpy as np
 
 from dolfinx_nonlocal.amplitudes import Amplitude
 from dolfinx_nonlocal.body.body import Body
+from dolfinx_nonlocal.body.materials import can_break
 from dolfinx_nonlocal.body.values import Field, describe_value
 from dolfinx_nonlocal.discretisation.medium import Medium
-from dolfinx_nonlocal.errors import InputError
+from dolfinx_nonlocal.errors import InputError, warn
+from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.results.solution import Solution, SolvedField
 from dolfinx_nonlocal.support import checks
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import extremes
+
+# By dimension: the stress at which the bonds of a uniform body break, over √(E G_c / δ).
+_STRENGTH = {2: 1.05, 3: 0.8}
 
 
 class StoredRun(NamedTuple):
@@ -78,3 +84,18 @@ def check_time_options(
 def count_steps(span: float, longest: float) -> int:
     """The fewest equal steps that fill a span. Round-off in the span adds none."""
     return math.ceil(min(span / longest, 1e18) * (1 - 1e-9))
+
+
+def warn_of_unused_strength(cloud: Cloud, medium: Medium) -> None:
+    """Say that the horizon sets the strength in time, and which would give the stated one. Collective."""
+    advice = "No bond breaks, since the model has no fracture_energy."
+    if medium.model.has("fracture_energy"):
+        modulus, energy, strength = map(medium.constant, ("E", "fracture_energy", "strength"))
+        factor, breaks = _STRENGTH[cloud.body.dim], can_break(energy) & can_break(strength)
+        horizons = np.atleast_1d(factor**2 * modulus * np.minimum(energy, 1e100) / strength / strength)
+        low, high = extremes(cloud.comm, horizons[np.broadcast_to(breaks, horizons.shape)])
+        advice = f"Its bonds give one of about {factor:g} √(E G_c / δ)."
+        if low <= high:
+            span = f"{low:.2g}" if high < 1.1 * low else f"{low:.2g} to {high:.2g}, by the material,"
+            advice += f" A horizon of {span} would give the stated one, and this one is {cloud.horizon:g}."
+    warn(f"evolve does not use the strength. {advice}")
