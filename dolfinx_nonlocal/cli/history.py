@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_nonlocal import AccuracyWarning, Force, InputError, Series, Solution
-from dolfinx_nonlocal.cli.report import ENERGIES, reactions, stress_intensities
+from dolfinx_nonlocal.cli.summary import ENERGIES, reactions, stress_intensities
 from dolfinx_nonlocal.io.cases.case_files import Case
 from dolfinx_nonlocal.io.checkpoints import noting, read_header
 from dolfinx_nonlocal.io.results.histories import Panel, plot_history, read_history, write_history

@@ -17,8 +17,8 @@ from dolfinx.io.gmsh import MeshData
 from dolfinx_nonlocal import AccuracyWarning, InputError, NonlocalProblem, Solution
 from dolfinx_nonlocal.cli.ahead import compiling_ahead
 from dolfinx_nonlocal.cli.history import follow
-from dolfinx_nonlocal.cli.report import growth_outcome, make_report, summarise
 from dolfinx_nonlocal.cli.signals import ending_at_once
+from dolfinx_nonlocal.cli.summary import growth_outcome, make_report, summarise
 from dolfinx_nonlocal.io.case_checks import check_outputs, check_probes, read_case_mesh
 from dolfinx_nonlocal.io.cases.case_files import Case, parse_case, read_case_text
 from dolfinx_nonlocal.io.results.intensities import as_table, write_fronts
