@@ -2,20 +2,28 @@
 
 import numpy as np
 
+from dolfinx_nonlocal.body.tiles import tile_corners
 from dolfinx_nonlocal.io.results.scenes import CrackLine, Picture, Surroundings
 from dolfinx_nonlocal.lattice.bonds import bond_flags
 from dolfinx_nonlocal.mechanics.contact import Touch
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.results.evaluation import at_hosts, at_particles
-from dolfinx_nonlocal.results.outside import fields_at, part_with_peak, tile_corners
+from dolfinx_nonlocal.results.outside import fields_at, part_with_peak
 from dolfinx_nonlocal.support.arrays import Array
 
 _MOST_POINTS = 10**5
 
 
-def _column(name: str, fields: dict[str, Array]) -> Array:
+def column(name: str, fields: dict[str, Array]) -> Array:
+    """One number for each point: a field's value, or its length."""
     values = fields["u"] - fields["u_local"] if name == "correction" else fields[name]
     return np.linalg.norm(values, axis=1) if values.ndim > 1 else values
+
+
+def label_of(name: str, fields: dict[str, Array]) -> str:
+    """The words for a `column`."""
+    label = "von Mises stress" if name == "von_mises" else name
+    return f"|{label}|" if fields.get(name, fields["u"]).ndim > 1 else label
 
 
 def crack_lines(state: State) -> list[CrackLine]:
@@ -38,14 +46,14 @@ def make_picture(state: State, name: str, x: Array, fields: dict[str, Array]) ->
         found = at_particles(state)
         motion = np.dstack([state.u, found.gradients]) if state.medium.shape else None
         fields = fields | (found.derived_fields(model) if is_derived else {})
-    values, label = _column(name, fields), "von Mises stress" if name == "von_mises" else name
+    values = column(name, fields)
     return Picture(
         x,
         cloud.body.bounds[:, : cloud.body.dim],
         cloud.layout.sites(),
         cloud.lattice.spacing,
         values,
-        f"|{label}|" if fields.get(name, fields["u"]).ndim > 1 else label,
+        label_of(name, fields),
         name in ("damage", "broken"),
         fields["layer"],
         fields["damage"] > 0,
@@ -61,7 +69,7 @@ def _surroundings(state: State, name: str, values: Array) -> Surroundings:
     body = state.cloud.body
     points = tile_corners(body, ~state.cloud.region.flags)
     found = at_hosts(state, points, True)
-    shown = _column(name, fields_at(state, points, found) | {"damage": np.zeros(len(points))})
+    shown = column(name, fields_at(state, points, found) | {"damage": np.zeros(len(points))})
     corners = points.x()[: body.dim].T.reshape(-1, 5, body.dim)[:, :4]
     moves = found.values.reshape(-1, 5, body.dim)[:, :4] if state.medium.shape else 0 * corners
     return Surroundings(
