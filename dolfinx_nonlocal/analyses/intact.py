@@ -7,7 +7,7 @@ import numpy as np
 
 from dolfinx_nonlocal.analyses.conversion import Conversion
 from dolfinx_nonlocal.analyses.growth_options import GrowthOptions
-from dolfinx_nonlocal.analyses.onset import Onset
+from dolfinx_nonlocal.analyses.onset import SHORTEST_LENGTH, Onset
 from dolfinx_nonlocal.analyses.rising_load import RisingLoad
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.body.body import Body
@@ -91,6 +91,11 @@ class FromIntact:
             raise InputError(
                 "No crack can start: these loads give no tension where the strength is finite. Check their "
                 "signs, and that one of them is not constant. Crushing and shear failure are not modelled."
+            )
+        if max(peak.length for peak in peaks) <= SHORTEST_LENGTH * (size := discretiser.body.extent.max()):
+            raise InputError(
+                f"The material's length, E G_c / strength², is {peaks[0].length:.3g}, and the body is "
+                f"{size:.3g} across. That ratio must be above {SHORTEST_LENGTH:g}. Are all in the same units?"
             )
         if (birth := onset.search(loaded, peaks, np.inf, horizon)) is None:
             raise InputError(

@@ -10,6 +10,7 @@ import numpy as np
 
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.analyses.stress_fields import Loaded, of_elements, of_states
+from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.conditions import Crack
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
@@ -49,6 +50,8 @@ _FINER = {2: 0.43, 3: 1.0}
 _NEAR_TRIED, _SETTLED = 0.12, 0.003
 # By dimension: the most horizons in a cell that cannot be refined, in the older cracks, and in the body.
 _IN_CELL, _IN_CRACKS, _IN_BODY = {2: 100.0, 3: 12.0}, 1500.0, {2: 1e6, 3: 5e4}
+#: Over the body's size: the least (K_c / strength)². A strength that gives less counts as infinite.
+SHORTEST_LENGTH = 1e-6
 # That of the solves. An energy or a stress needs fewer digits than K does.
 _TOLERANCE = 3e-4
 
@@ -99,6 +102,11 @@ def find_near(loaded: Loaded, cracks: CrackSet, peak: Peak, depth: float | None 
         if other.level < site.level and (is_needed or inner.room > 3 * other.depth):
             return other
     return site
+
+
+def may_start(peak: Peak, body: Body) -> bool:
+    """Whether a peak's material has a finite toughness, and a length that the mesh's numbers can resolve."""
+    return SHORTEST_LENGTH * body.extent.max() < peak.length < 1e50
 
 
 def hope(peak: Peak) -> float:
@@ -202,7 +210,7 @@ class Onset:
         sites, best = list[Site](), ceiling
         for peak in peaks:
             if (
-                peak.length < 1e50
+                may_start(peak, self._body)
                 and 1 / (peak.use * hope(peak)) < _HOPELESS * best + 1e-9
                 and len(sites) < 3 * _MOST_SITES[self._body.dim]
             ):
@@ -227,7 +235,9 @@ class Onset:
 
         peaks = itertools.takewhile(lambda peak: peak.use * best > 1, loaded.mapped(is_far).peaks())
         found = (
-            find_near(loaded, self._cracks, peak) for peak in itertools.islice(peaks, 4) if peak.length < 1e50
+            find_near(loaded, self._cracks, peak)
+            for peak in itertools.islice(peaks, 4)
+            if may_start(peak, self._body)
         )
         return [each for each in found if each.level < best]
 
