@@ -16,6 +16,7 @@ dependencies:
   - h5py
   - netcdf4
   - rainflow
+  - plotly
   - pip
   - pip:
       - .

@@ -36,6 +36,7 @@ requirements:
     - h5py
     - netcdf4
     - rainflow >=3
+    - plotly >=6
 
 test:
   source_files:

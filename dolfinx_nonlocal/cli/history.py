@@ -74,7 +74,7 @@ def follow(
                     solution.save(case.checkpoint)
     with together(comm):
         if comm.rank == 0 and case.history_plot:
-            plot_history(case.history_plot, rows, _panels(case, rows))
+            plot_history(case.history_plot, rows, panels(case, rows))
     if case.plot and not animated:
         solution.plot(case.plot, **case.plot_options)
     solution.timings = seconds
@@ -100,7 +100,7 @@ def _before(case: Case, rows: list[dict[str, Any]], first: dict[str, Any]) -> li
     return [row for row in rows if row["time"] < first["time"] * (1 - 1e-12)]
 
 
-def _panels(case: Case, rows: list[dict[str, Any]]) -> list[Panel]:
+def panels(case: Case, rows: list[dict[str, Any]]) -> list[Panel]:
     """What a history plot draws."""
     if case.time is None:
         size = "crack_length" if "crack_length" in rows[0] else "crack_size"

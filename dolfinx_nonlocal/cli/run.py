@@ -17,10 +17,14 @@ from dolfinx.io.gmsh import MeshData
 from dolfinx_nonlocal import AccuracyWarning, InputError, NonlocalProblem, Solution
 from dolfinx_nonlocal.cli.ahead import compiling_ahead
 from dolfinx_nonlocal.cli.history import follow
+from dolfinx_nonlocal.cli.reporting import make_page
 from dolfinx_nonlocal.cli.signals import ending_at_once
 from dolfinx_nonlocal.cli.summary import growth_outcome, make_report, summarise
 from dolfinx_nonlocal.io.case_checks import check_outputs, check_probes, read_case_mesh
 from dolfinx_nonlocal.io.cases.case_files import Case, parse_case, read_case_text
+from dolfinx_nonlocal.io.output import as_path
+from dolfinx_nonlocal.io.report.page import write_page
+from dolfinx_nonlocal.io.report.views import Views
 from dolfinx_nonlocal.io.results.intensities import as_table, write_fronts
 from dolfinx_nonlocal.io.text import read_bytes
 from dolfinx_nonlocal.support.collective import together
@@ -45,7 +49,8 @@ def run_case(
             data = read_bytes(file, kind, limit) if comm.rank == 0 else b""
         return bytes(comm.bcast(data))
 
-    case = parse_case(comm.bcast(source), path, settings, fetch)
+    text = comm.bcast(source)
+    case = parse_case(text, path, settings, fetch)
     if resume:
         if case.time is None or case.checkpoint is None:
             raise InputError("--resume needs a [time] table with a checkpoint.")
@@ -66,18 +71,27 @@ def run_case(
     ):
         mesh = read_case_mesh(comm, case)
         tell_dimension(mesh.mesh.topology.dim)
-        report = _solve(comm, case, mesh, progress=not quiet and not as_json)
+        views = Views(mesh, case.plot_options["field"]) if case.report else None
+        report = _solve(comm, case, mesh, views, progress=not quiet and not as_json) | {"warnings": messages}
+        if case.report and views:
+            inputs = {path.name: text} | ({"--set": "\n".join(settings)} if settings else {})
+            page = make_page(case, path, inputs, mesh, report, views)
+            with together(comm):
+                if comm.rank == 0:
+                    write_page(as_path(case.report), page)
     if comm.rank == 0 and as_json:
-        print(json.dumps({**report, "warnings": messages}), flush=True)
+        print(json.dumps(report), flush=True)
     elif comm.rank == 0 and not quiet:
         written = [
             *case.files,
-            *filter(None, [case.plot, case.history, case.history_plot, case.fronts, case.checkpoint]),
+            *filter(
+                None, [case.plot, case.history, case.history_plot, case.fronts, case.checkpoint, case.report]
+            ),
         ]
         print(summarise(report, written), flush=True)
 
 
-def _solve(comm: MPI.Comm, case: Case, mesh: MeshData, progress: bool) -> dict[str, Any]:
+def _solve(comm: MPI.Comm, case: Case, mesh: MeshData, views: Views | None, progress: bool) -> dict[str, Any]:
     with ending_at_once():
         probes = check_probes(case, mesh)
         problem = NonlocalProblem(mesh, case.model, case.bcs, **case.problem, progress=progress)
@@ -87,9 +101,12 @@ def _solve(comm: MPI.Comm, case: Case, mesh: MeshData, progress: bool) -> dict[s
             solution = problem.solve()
             report = make_report(comm, case, solution, probes)
     if case.has_states:
-        solution, rows = follow(comm, case, _interruptibly(states), probes)
+        starts: list[dict[str, Any]] = []
+        solution, rows = follow(comm, case, _noted(_interruptibly(states), views, starts), probes)
         report = make_report(comm, case, solution, probes) | {"history": rows}
-        return report if solution.ended is None else report | growth_outcome(solution.ended, rows)
+        return report if solution.ended is None else report | growth_outcome(solution.ended, rows, starts)
+    if views:
+        views.add(solution)
     with together(comm):
         if comm.rank == 0 and case.fronts:
             write_fronts(case.fronts, as_table(0, report["stress_intensity"]), solution.u.shape[1])
@@ -98,6 +115,19 @@ def _solve(comm: MPI.Comm, case: Case, mesh: MeshData, progress: bool) -> dict[s
     if case.plot:
         solution.plot(case.plot, **case.plot_options)
     return report
+
+
+def _noted(
+    states: Iterator[Solution], views: Views | None, starts: list[dict[str, Any]]
+) -> Iterator[Solution]:
+    """The same states. Each goes into a report, if there is one, and adds the cracks that start to a list."""
+    for state in states:
+        starts += [
+            {"point": point, "load_factor": state.load_factor} for point in state.crack_starts.tolist()
+        ]
+        if views:
+            views.add(state)
+        yield state
 
 
 def _interruptibly(states: Iterator[Solution]) -> Iterator[Solution]:

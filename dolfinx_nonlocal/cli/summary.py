@@ -51,13 +51,27 @@ def make_report(comm: MPI.Comm, case: Case, solution: Solution, probes: Array) -
     }
 
 
-def growth_outcome(ended: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """Why growth has ended, and the largest load factor, unless it was fatigue or nothing could grow."""
+def growth_outcome(ended: str, rows: list[dict[str, Any]], starts: list[dict[str, Any]]) -> dict[str, Any]:
+    """Why growth has ended, where cracks started, and the largest load factor if a rising load moved any."""
     has_load = "load_factor" in rows[0] and (len(rows) > 1 or ended not in ("arrested", "blocked"))
     return {
         "failure_load_factor": max(row["load_factor"] for row in rows) if has_load else None,
         "ended": ended,
+        "crack_starts": starts,
     }
+
+
+def describe_ending(ended: str) -> str:
+    """Why growth has ended, in a sentence."""
+    return f"Growth ended ({ended}): {_ENDINGS[ended]}."
+
+
+def describe_starts(report: dict[str, Any]) -> list[str]:
+    """A sentence for each crack that has started."""
+    return [
+        f"A crack starts at {describe_point(point, 4)}, at a load factor of {factor:.4g}."
+        for point, factor in map(dict.values, report["crack_starts"])
+    ]
 
 
 def reactions(case: Case, solution: Solution) -> dict[str, Any]:
@@ -103,7 +117,7 @@ def _known_factors(solution: Solution, crack: int, at: Any, points: Array) -> li
         return [pair for half in halves for pair in _known_factors(solution, crack, half, half)]
 
 
-def _intensity_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
+def intensity_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
     """A line for each tip, or for the most severe point of each front."""
     for (crack, _, front), group in itertools.groupby(
         rows, lambda row: (row["crack"], row.get("tip"), row.get("front"))
@@ -134,7 +148,7 @@ def summarise(report: dict[str, Any], files: list[Path]) -> str:
         f"in {iterations}{sum(report['timings'].values()):.2f} s.",
         f"Largest component of u: {report['max_abs_u']:.6g}",
         *(f"Reaction on {label}: {show(force)}" for label, force in report["reactions"].items()),
-        *_intensity_lines(report["stress_intensity"]),
+        *intensity_lines(report["stress_intensity"]),
     ]
     if rows:
         words = {"time": "Reached t =", "cycles": "Cycles:", "load_factor": "Largest load factor:"}
@@ -145,7 +159,7 @@ def summarise(report: dict[str, Any], files: list[Path]) -> str:
             rate = "infinite" if rows[0]["da_dN"] is None else f"{rows[0]['da_dN']:.4g}"
             lines.insert(2, f"In the first state, ΔK is {rows[0]['delta_K']:.4g} and da/dN is {rate}.")
     if ended := report.get("ended"):
-        lines.insert(2, f"Growth ended ({ended}): {_ENDINGS[ended]}.")
+        lines[2:2] = [*describe_starts(report), describe_ending(ended)]
     if is_in_time:
         lines.append(
             "Energies: " + ", ".join(f"{key} {rows[-1][key]:.6g}" for key in ENERGIES if key in rows[-1])

@@ -18,6 +18,7 @@ from dolfinx_nonlocal.io.meshes.mesh_files import read_mesh
 from dolfinx_nonlocal.io.meshes.vtk.vtu import piece_files
 from dolfinx_nonlocal.io.meshes.vtk.xdmf import data_files
 from dolfinx_nonlocal.io.output import as_path, check_output
+from dolfinx_nonlocal.io.report.page import check_report
 from dolfinx_nonlocal.io.results.plots import SUFFIXES, plotted_field
 from dolfinx_nonlocal.io.results.result_files import SUFFIXES as RESULT_SUFFIXES
 from dolfinx_nonlocal.io.results.result_files import may_write
@@ -70,6 +71,11 @@ def check_outputs(case: Case, path: Path) -> None:
         others = filter(None, (*inputs, *case.files, case.history, path))
         if as_path(case.fronts).resolve() in {as_path(file).resolve() for file in others}:
             raise InputError(f'fronts = "{case.fronts}" would overwrite another file of the case.')
+    if case.report:
+        check_report(case.report)
+        others = filter(None, (*inputs, *case.inputs, case.checkpoint, path))
+        if as_path(case.report).resolve() in {as_path(file).resolve() for file in others}:
+            raise InputError(f'report = "{case.report}" would overwrite another file of the case.')
     if case.checkpoint:
         target = check_output(case.checkpoint, None)
         others = filter(None, (*inputs, case.plot, case.history, case.history_plot, case.fronts, path))
@@ -79,6 +85,7 @@ def check_outputs(case: Case, path: Path) -> None:
     if case.plot:
         check_output(case.plot, (*SUFFIXES, ".gif") if case.has_states else SUFFIXES)
         has_fronts = any(crack.points.shape[1] == 3 for crack in case.problem["cracks"])
+        has_fronts |= case.may_have_cracks and not case.problem["cracks"]  # The mesh is not known yet.
         plotted_field(case.model.response, case.plot_options["field"], case.time is not None, has_fronts)
 
 

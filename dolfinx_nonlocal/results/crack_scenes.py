@@ -57,7 +57,8 @@ def _within_body(lattice: Lattice, shape: Shape) -> Array:
 def crack_faces(state: State) -> tuple[Array, Array]:
     """The triangles of all cracks within the body, and the crack of each."""
     found = {i: _within_body(state.cloud.lattice, shape) for i, shape in state.cracks.shapes.items()}
-    return np.concatenate([*found.values()]), np.repeat([*found], [len(each) for each in found.values()])
+    ids = np.repeat(np.array([*found], dtype=np.int64), [len(each) for each in found.values()])
+    return np.concatenate([np.zeros((0, 3, 3)), *found.values()]), ids
 
 
 def _skin(body: Body) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ from dolfinx_nonlocal.fracture.critical_stretch import broken_area
 from dolfinx_nonlocal.fracture.intensity import stress_intensity
 from dolfinx_nonlocal.io.checkpoints import write_checkpoint
 from dolfinx_nonlocal.io.output import check_output
+from dolfinx_nonlocal.io.report.views import Snapshot
 from dolfinx_nonlocal.io.results.crack_views import save_cracks
 from dolfinx_nonlocal.io.results.plots import SUFFIXES as PICTURE_SUFFIXES
 from dolfinx_nonlocal.io.results.plots import check_style, plotted_field, save_picture
@@ -33,6 +34,7 @@ from dolfinx_nonlocal.results.crack_scenes import make_crack_scene
 from dolfinx_nonlocal.results.evaluation import Strained, at_own_points, at_particles, at_points
 from dolfinx_nonlocal.results.outside import largest_component, outer_cells
 from dolfinx_nonlocal.results.pictures import make_picture
+from dolfinx_nonlocal.results.snapshots import take_snapshot
 from dolfinx_nonlocal.solvers.terms import apply_tangent
 from dolfinx_nonlocal.support.arrays import Array, offsets
 from dolfinx_nonlocal.support.collective import dot, norm, together, total
@@ -317,13 +319,17 @@ class Solution:
 
     def _plotted(self, field: str | None) -> str:
         """The checked name of the field of a picture."""
-        has_fronts = bool(self.cracks) and self._cloud.body.dim == 3
+        has_fronts = bool(self.cracks or len(self.crack_starts)) and self._cloud.body.dim == 3
         touches = bool(self._solved.cracks.touching) and self.velocity is None
         default = "crack" if has_fronts and (self.K_max is not None or touches) else None
         return plotted_field(self._model.response, field or default, self.velocity is not None, has_fronts)
 
     def _picture(self, name: str) -> Picture:
         return make_picture(self._state, name, self.x, self._fields())
+
+    def _snapshot(self, points: Transfer, field: str | None) -> Snapshot:
+        is_alone = self.K_max is None and self.velocity is None
+        return take_snapshot(self._state, points, field, "" if is_alone else self._title())
 
     def _title(self) -> str:
         """The state's place in its run, in words."""

@@ -97,7 +97,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "horizon": values.horizon, "fatigue": values.fatigue, "triangles": values.points,
     "spectrum": lambda name, given: (_file if isinstance(given, str) else values.point)(name, given),
     **dict.fromkeys(["constant", "constant_source", "constant_temperature", "contact"], values.flag),
-    "history": _file, "fronts": _file, "ellipse": values.ellipse, "history_plot": _file,
+    "history": _file, "fronts": _file, "report": _file, "ellipse": values.ellipse, "history_plot": _file,
     **dict.fromkeys(["type", "plane", "strategy", "petsc_options_prefix", "plot_field"], values.text),
     **dict.fromkeys(["conductivity", "E", "nu", "expansion", "fracture_energy", "strength"], values.material),
     **dict.fromkeys(["value", "source", "local_solution"], values.value),
@@ -135,6 +135,12 @@ class Case:
     time: dict[str, Any] | None
     checkpoint: Path | None
     inputs: list[Path]  #: The files of cracks and of a spectrum, which have been read.
+    report: Path | None
+
+    @property
+    def may_have_cracks(self) -> bool:
+        """Whether the case states a crack, or lets one start."""
+        return bool(self.problem["cracks"]) or (self.growth is not None and self.model.has("strength"))
 
     @property
     def has_states(self) -> bool:
@@ -214,6 +220,7 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = (), fetch: Fet
             "history",
             "history_plot",
             "fronts",
+            "report",
         ],
     )
     growth = _read("[growth]", document["growth"], _GROWTH_KEYS) if "growth" in document else None
@@ -226,7 +233,7 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = (), fetch: Fet
         raise InputError("history and history_plot in [output] need a [growth] or a [time] table.")
     if "fronts" in output and time is not None and "history" not in output:
         raise InputError("fronts in [output] needs a history in time, which says when each state is.")
-    if "fronts" in output and not (cracks and kind is LPS):
+    if "fronts" in output and not ((cracks or (growth is not None and "strength" in model)) and kind is LPS):
         raise InputError('fronts in [output] lists K, so it needs a [[crack]] and a model of type "lps".')
 
     def beside(name: str) -> Path:
@@ -253,6 +260,7 @@ def parse_case(source: str, path: Path, settings: Iterable[str] = (), fetch: Fet
         time,
         beside(time.pop("checkpoint")) if time and "checkpoint" in time else None,
         inputs,
+        beside(output["report"]) if "report" in output else None,
     )
 
 

@@ -19,8 +19,8 @@ DAMAGED = 5
 _MOST_TILES = 120_000
 # The light on the faces normal to x, y and z.
 _LIGHT = np.array([0.8, 0.95, 1.0])
-# A particle with more of its bonds broken than this is on a crack's face, or is loose.
-_TORN, _LOOSE = 0.2, 0.5
+#: A particle with more of its bonds broken than this is on a crack's face, or is loose.
+TORN, _LOOSE = 0.2, 0.5
 # The default magnification makes the largest displacement about this fraction of the body's size.
 _VISIBLE = 0.05
 
@@ -214,7 +214,7 @@ def _tiles(
     if view is not None:
         points, moves = points @ view.T, moves @ view.T
     kind = np.where(picture.damaged[chosen], DAMAGED, picture.layers[chosen])
-    lights, torn = np.full(len(chosen), light), picture.broken[chosen] > _TORN
+    lights, torn = np.full(len(chosen), light), picture.broken[chosen] > TORN
     return Tiles(points, moves, picture.values[chosen], lights, kind, torn)
 
 

@@ -1,0 +1,1 @@
+"""The report of a case: one HTML file that opens offline."""
