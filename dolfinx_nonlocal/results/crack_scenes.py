@@ -85,7 +85,9 @@ def make_crack_scene(state: State) -> CrackScene:
         for crack in state.cracks.touching:
             if touch := Touch.of(state.loads, crack):
                 statuses[ids == crack] = touch.status(crack, faces[ids == crack].mean(axis=1))
-    return CrackScene(*_skin(state.cloud.body.root), faces, fronts, statuses)
+    return CrackScene(
+        *_skin(state.cloud.body.root), faces, fronts, statuses, state.stage and state.stage.starts
+    )
 
 
 def write_faces(target: Path, faces: Array, ids: Array) -> None:

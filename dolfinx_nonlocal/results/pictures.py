@@ -7,9 +7,11 @@ from dolfinx_nonlocal.io.results.scenes import CrackLine, Picture, Surroundings
 from dolfinx_nonlocal.lattice.bonds import bond_flags
 from dolfinx_nonlocal.mechanics.contact import Touch
 from dolfinx_nonlocal.mechanics.state import State
+from dolfinx_nonlocal.particles.locating import find_cells
 from dolfinx_nonlocal.results.evaluation import at_hosts, at_particles
 from dolfinx_nonlocal.results.outside import fields_at, part_with_peak
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.collective import total
 
 _MOST_POINTS = 10**5
 
@@ -62,6 +64,7 @@ def make_picture(state: State, name: str, x: Array, fields: dict[str, Array]) ->
         motion,
         crack_lines(state),
         None if cloud.region.is_whole else _surroundings(state, name, values),
+        state.finder is None and state.moment is None,
     )
 
 
@@ -72,6 +75,13 @@ def _surroundings(state: State, name: str, values: Array) -> Surroundings:
     shown = column(name, fields_at(state, points, found) | {"damage": np.zeros(len(points))})
     corners = points.x()[: body.dim].T.reshape(-1, 5, body.dim)[:, :4]
     moves = found.values.reshape(-1, 5, body.dim)[:, :4] if state.medium.shape else 0 * corners
-    return Surroundings(
-        corners, np.nan_to_num(moves), np.nan_to_num(shown[4::5]), part_with_peak(state, values)
-    )
+
+    def values_at(x: Array) -> Array:
+        taken, hosts, outside = find_cells(body, state.cloud.lattice.spacing, x)
+        values = np.zeros(len(x))
+        values[taken] = column(name, fields_at(state, hosts) | {"damage": np.zeros(len(taken))})
+        values[outside] = np.nan
+        return total(body.comm, values)
+
+    focus = part_with_peak(state, values)
+    return Surroundings(corners, np.nan_to_num(moves), np.nan_to_num(shown[4::5]), focus, values_at)

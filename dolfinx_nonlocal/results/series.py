@@ -102,7 +102,7 @@ class Series:
         with together(comm):
             if comm.rank == 0:
                 self._file.add(time, not solution._cloud.region.is_whole)
-        if time is None and solution.cracks and solution.x.shape[1] == 3:
+        if time is None and (solution.cracks or len(solution.crack_starts)) and solution.x.shape[1] == 3:
             faces = crack_faces(solution._state)
             with together(comm):
                 if comm.rank == 0:

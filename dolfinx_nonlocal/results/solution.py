@@ -295,7 +295,7 @@ class Solution:
         scale: float | None = None,
         limits: tuple[float, float] | None = None,
     ) -> None:
-        """Save a picture of a field on the deformed body, beside the layers, a slice or a close view.
+        """Save a picture of a field on the deformed body, beside any layers, a slice or a close view.
 
         Args:
             path: A ``.png``, ``.pdf``, ``.svg`` or ``.jpg`` file.

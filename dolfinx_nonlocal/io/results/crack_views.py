@@ -29,6 +29,7 @@ class CrackScene(NamedTuple):
     faces: Array  #: The corners of the cracks' triangles, as far as they lie in the part.
     fronts: tuple[tuple[FrontLine, ...], ...]  #: Those of each state so far.
     statuses: Array | None = None  #: If any crack has contact, the `Status` of each of the faces.
+    starts: Array | None = None  #: The points at which cracks start.
 
 
 def _edges(scene: CrackScene, view: Array) -> Array:
@@ -83,6 +84,8 @@ def _draw_part(axes: Any, scene: CrackScene, view: Array, colours: Any, width: f
                     capstyle="round",
                 )
             )
+    if scene.starts is not None:
+        axes.plot(*(view[:2] @ scene.starts.T), "*", color="C3", markersize=11)
     axes.set_aspect("equal")
     axes.set_axis_off()
 
@@ -111,7 +114,7 @@ def _draw(
     _draw_part(close, scene, view, colours, 1.3)
     _frame(close, last.faces if len(last.faces) else last.points, view, 0.1)
     whole.set_title(title)
-    close.set_title("The cracks and their fronts")
+    close.set_title("The cracks and their fronts" if scene.starts is None else "Where a crack starts")
     if scene.statuses is not None:
         add_key(close)
     figure.colorbar(colours, ax=close, label="K", aspect=25)

@@ -34,7 +34,9 @@ def save_picture(comm: MPI.Comm, path: object, make: Callable[[], Picture], styl
     scene = gather_scene(comm, make())
     with together(comm):
         if target is not None and scene is not None:
-            figure = _draw(scene, style) if scene.window is None else _draw_with_close_view(scene, style)
+            has_two = scene.has_layers or scene.bounds.shape[1] == 3
+            draw = _draw_with_close_view if scene.window else _draw if has_two else _draw_alone
+            figure = draw(scene, style)
             with replacing(target) as scratch:
                 figure.savefig(scratch, dpi=130)
 
@@ -68,9 +70,22 @@ def draw_field(figure: Any, axes: Any, scene: Scene, style: Style, aspect: int =
     figure.colorbar(_colour_scale(style), ax=axes, label=scene.label, aspect=aspect)
 
 
+def _seam(particles: Tiles, outside: Tiles) -> Tiles:
+    """Wider tiles for the particles at a region's edge, to fill the gaps between them and the cells."""
+    gaps, nearest = scipy.spatial.KDTree(outside.corners.mean(axis=1)).query(particles.corners.mean(axis=1))
+    reach = 0.7 * np.ptp(outside.corners, axis=1).max(axis=1)[nearest] + 1.2 * np.ptp(
+        particles.corners[0, :, 0]
+    )
+    seam = Tiles(*(each[(gaps < reach) | (gaps == gaps.min())] for each in particles))
+    corners, moves = (2.2 * each - 1.2 * each.mean(axis=1, keepdims=True) for each in seam[:2])
+    return seam._replace(corners=corners, moves=moves)
+
+
 def _draw_body(axes: Any, scene: Scene, style: Style) -> None:
     solid = scene.bounds.shape[1] == 3
     parts = [part for part in (scene.outside, scene.body) if part is not None]
+    if scene.outside is not None and not solid:
+        parts.insert(0, _seam(scene.body, scene.outside))
     for part in parts[:1] if solid else parts:  # In 3D the skin hides the particles.
         tiles = part.corners + (style.scale or 0.0) * part.moves
         order = np.argsort(tiles[:, :, 2].mean(axis=1)) if solid else slice(None)
@@ -114,7 +129,11 @@ def _draw_with_close_view(scene: Scene, given: Style) -> Any:
 
 
 def _magnified(scene: Scene, style: Style) -> str:
-    return "" if scene.moved is None else f", deformed (\N{MULTIPLICATION SIGN} {style.scale:g})"
+    return (
+        ""
+        if scene.moved is None or not style.scale
+        else f", deformed (\N{MULTIPLICATION SIGN} {style.scale:g})"
+    )
 
 
 def _draw_line(axes: Any, label: str, *parts: Tiles) -> None:
@@ -158,6 +177,27 @@ def _draw_cracks(axes: Any, cracks: list[CrackLine], tiles: Array, moved_tiles: 
         add_key(axes)
 
 
+def _title(scene: Scene, style: Style) -> str:
+    return scene.label if scene.moved is None else f"The body{_magnified(scene, style)}"
+
+
+def _draw_alone(scene: Scene, given: Style) -> Any:
+    """The figure of a body in 1D or 2D that has no layers to show beside it."""
+    from matplotlib.figure import Figure
+
+    style = scene.completed(given)
+    spans = np.ptp(deformed(scene, style), axis=(0, 1))
+    width, height = np.maximum(spans / spans.max() * 6, 1.6) if len(spans) == 2 else (5.5, 3.0)
+    figure = Figure(figsize=(width + 2, height + 0.9), layout="constrained")
+    axes = figure.subplots()
+    if len(spans) == 1:
+        _draw_line(axes, scene.label, scene.body)
+    else:
+        draw_field(figure, axes, scene, style, max(int(4 * height), 10))
+    axes.set_title(_title(scene, style))
+    return figure
+
+
 def _draw(scene: Scene, given: Style) -> Any:
     from matplotlib import colors
     from matplotlib.figure import Figure
@@ -183,9 +223,7 @@ def _draw(scene: Scene, given: Style) -> Any:
         flat = np.dstack([flat, np.broadcast_to([0, 0, 1, 1], flat.shape[:2])])
     else:
         draw_field(figure, left, scene, style, 10 if stacked else 25)
-    left.set_title(
-        scene.label if scene.moved is None else f"Deformed body (\N{MULTIPLICATION SIGN} {style.scale:g})"
-    )
+    left.set_title(_title(scene, style))
     _fill(right, flat, _colours(scene, scene.plane, style) if dim == 3 else palette[kind], scene.names)
     right.set_title(f"The slice {scene.place}" if dim == 3 else "Layers")
     if dim == 1:

@@ -1,7 +1,7 @@
 """What a picture shows: each particle is a square, or the visible faces of a cube."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -23,6 +23,10 @@ _LIGHT = np.array([0.8, 0.95, 1.0])
 TORN, _LOOSE = 0.2, 0.5
 # The default magnification makes the largest displacement about this fraction of the body's size.
 _VISIBLE = 0.05
+# Of the body's size: a displacement that is shown smaller than it is.
+_DISTORTING = 0.2
+# A slice of a region is so many times as wide as its particles reach, and has so many tiles across.
+_BACKDROP, _BACKDROP_TILES = 1.4, 130
 
 
 class Surroundings(NamedTuple):
@@ -32,6 +36,8 @@ class Surroundings(NamedTuple):
     moves: Array
     values: Array
     focus: Array  #: Flags for the particles of the close view.
+    #: Gives the field at points that every rank passes alike, with NaN outside the body. Collective.
+    values_at: Callable[[Array], Array]
 
 
 class CrackLine(NamedTuple):
@@ -58,6 +64,7 @@ class Picture(NamedTuple):
     motion: Array | None  #: The displacement, followed by its gradient, along the last axis.
     cracks: list[CrackLine]
     surroundings: Surroundings | None
+    has_layers: bool  #: Whether the solve gave its data to layers, and not to walls.
 
 
 class Tiles(NamedTuple):
@@ -101,18 +108,19 @@ class Scene(NamedTuple):
     cracks: list[CrackLine]
     outside: Tiles | None = None  #: The tiles of the `Surroundings`.
     window: "Window | None" = None
+    has_layers: bool = False
 
     def closer(self) -> "Scene":
-        """The close view, if there is one: it follows the particles' mean motion."""
+        """The close view, if there is one: it follows the particles' mean motion. 3D has only the skin."""
         if (window := self.window) is None or self.outside is None:
             return self
-        solid = self.bounds.shape[1] == 3
-        shift = window.shift @ VIEW.T if solid else window.shift
-        body, outside = (tiles._replace(moves=tiles.moves - shift) for tiles in (self.body, self.outside))
-        moved = None if self.moved is None else window.moved
-        return self._replace(
-            body=body, outside=None if solid else outside, bounds=window.bounds, moved=moved, window=None
+        if self.bounds.shape[1] == 3:
+            return self._replace(body=self.outside, outside=None, window=None)
+        body, outside = (
+            tiles._replace(moves=tiles.moves - window.shift) for tiles in (self.body, self.outside)
         )
+        moved = None if self.moved is None else window.moved
+        return self._replace(body=body, outside=outside, bounds=window.bounds, moved=moved, window=None)
 
     def completed(self, style: Style) -> Style:
         """A style with each None replaced by what suits this scene."""
@@ -120,7 +128,8 @@ class Scene(NamedTuple):
         if scale is None:
             size = np.ptp(self.bounds, axis=0).max()
             visible = _VISIBLE * size / self.moved if (self.moved or 0) > 1e-300 else 1
-            scale = max(float(f"{visible:.1g}"), 1.0)
+            # True scale is kept, unless it would distort the body beyond recognition.
+            scale = float(f"{visible:.1g}") if visible < _VISIBLE / _DISTORTING or visible > 1 else 1.0
         return Style(scale, style.limits or self.limits)
 
 
@@ -148,13 +157,14 @@ def gather_scene(comm: MPI.Comm, picture: Picture) -> Scene | None:
     square = _square(axes, dim) * width
     body = _faces(comm, picture, shown) if dim == 3 else [_tiles(picture, flat[shown[flat]], square)]
     undeformed = _tiles(picture._replace(motion=None), flat, square, np.eye(dim)[axes])
+    backdrop = [_backdrop(comm, picture, plane, axes)] if dim == 3 and around is not None else []
     if (parts := comm.gather((_joined(body), undeformed))) is None:
         return None
     bodies, planes = zip(*parts, strict=True)
     names = ["xyz"[axis] for axis in axes]
     return Scene(
         _joined(bodies),
-        _joined(planes),
+        _joined([*backdrop, *planes]),
         names,
         place,
         picture.label,
@@ -165,11 +175,28 @@ def gather_scene(comm: MPI.Comm, picture: Picture) -> Scene | None:
         picture.cracks,
         None if outside is None else _joined(outside),
         window,
+        picture.has_layers,
+    )
+
+
+def _backdrop(comm: MPI.Comm, picture: Picture, plane: Array, axes: list[int]) -> Tiles:
+    """The finite elements around the flagged particles of a slice, on a grid in its plane."""
+    assert picture.surroundings is not None
+    low, high = extremes(comm, picture.x[plane])
+    width = _BACKDROP * ((high - low).max() + picture.spacing) / _BACKDROP_TILES
+    marks = (np.arange(_BACKDROP_TILES) - (_BACKDROP_TILES - 1) / 2) * width
+    x = np.tile((low + high) / 2, (len(marks) ** 2, 1))
+    x[:, axes] += np.stack(np.meshgrid(marks, marks), axis=2).reshape(-1, 2)
+    values = picture.surroundings.values_at(x)
+    known = np.isfinite(values)
+    corners, size = (x[known, None] + width * _square(axes, 3))[:, :, axes], int(known.sum())
+    return Tiles(
+        corners, 0 * corners, values[known], np.ones(size), np.zeros(size, int), np.zeros(size, bool)
     )
 
 
 def _outer_tiles(around: Surroundings) -> Tiles:
-    corners, moves, values, _ = around
+    corners, moves, values = around[:3]
     light = np.ones(len(values))
     if corners.shape[2] == 3:
         normals = unit_vectors(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]))
