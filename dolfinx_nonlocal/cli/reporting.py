@@ -74,7 +74,7 @@ def _curves(case: Case, result: dict[str, Any]) -> list[Curves]:
                     "ΔK" if across == "delta_K" else across.replace("_", " "), label, lines, is_logarithmic
                 )
             )
-    fronts = {}
+    fronts: dict[str, tuple[list[Any], list[Any]]] = {}
     on_fronts = (row for row in result["stress_intensity"] if "front" in row)
     for (crack, front), group in itertools.groupby(on_fronts, lambda row: (row["crack"], row["front"])):
         along = list(group)

@@ -67,19 +67,14 @@ def point_condition_near(
 
 def _artefact(body: Body, conditions: list[ResolvedCondition], site: Site) -> str | None:
     """What the model has at a site that a real part has not."""
-    point, normal = site.section.peak.point, site.section.normal
+    point = site.section.peak.point
     reach = max(1.5 * site.depth, min(site.section.peak.length, body.extent.max() / 20))
     if found := point_condition_near(body, conditions, point, reach):
         return f"a {'support' if found.is_support else 'load'} on a point or an edge"
-    for condition in conditions:
+    for condition in (each for each in conditions if each.is_support):
         # The stress of a clamped corner reaches a few depths.
-        normals = _normals_near(
-            body, condition.facets, point, site.depth * (3 if condition.is_support else 1 / 3)
-        )
-        if condition.is_support and not _slides(condition, normals).all():
+        if not _slides(condition, _normals_near(body, condition.facets, point, 3 * site.depth)).all():
             return "a clamped support"
-        if condition.load is not None and (np.abs(normals @ normal) > 0.7).any():
-            return "a load on the surface"
     return None
 
 

@@ -91,11 +91,11 @@ class Views:
         cell = (1e-3 if body.dim == 1 else 1e-5) * body.extent.max()
         while total(body.comm, len((found := _merged(x, corners, cell))[1])) > _TRIANGLES:
             cell = max(1.3 * cell, 2e-3 * body.extent.max())
-        used, corners = np.unique(found[1], return_inverse=True)
+        used, numbers = np.unique(found[1], return_inverse=True)
         kept = found[0] if body.dim == 1 else found[0][used]
         first = sum(body.comm.allgather(len(kept))[: body.comm.rank])
         self._hosts = hosts.subset(kept)
-        self.part = Triangles(*gathered(body.comm, x[kept], first + corners.reshape(-1, 3)))
+        self.part = Triangles(*gathered(body.comm, x[kept], first + numbers.reshape(-1, 3)))
         self._views, self._count, self._stride = list[View](), 0, 1
         self._skipped: Shown | None = None
 
