@@ -37,6 +37,7 @@ verify: paper  ## The rest of docs/verification.md, and the long tests
 	$(ENV) mpirun -n $(RANKS) python verification/front_accuracy.py
 	$(ENV) mpirun -n $(RANKS) python verification/fatigue_accuracy.py
 	$(ENV) mpirun -n $(RANKS) python verification/contact_accuracy.py
+	$(ENV) mpirun -n $(RANKS) python verification/onset_accuracy.py
 	$(ENV) mpirun -n $(RANKS) python verification/region_accuracy.py
 	$(ENV) mpirun -n $(RANKS) python verification/time_accuracy.py
 	$(ENV) mpirun -n $(RANKS) python verification/toughness.py

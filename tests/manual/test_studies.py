@@ -21,6 +21,7 @@ EXPECTED = {
     "front_accuracy": (r"life (\S+),", 0.96, 1.04, "."),
     "fatigue_accuracy": (r"Paris +\| (\S+)", 0.96, 1.04, "."),
     "contact_accuracy": (r"17° +\| (\S+)", 0.98, 1.02, "."),
+    "onset_accuracy": (r"\| 1 +\| (\S+)", 0.98, 1.02, "."),
     "region_accuracy": (r"K_I +\| (\S+)", 0.985, 1.015, "."),
     "time_accuracy": (r"arrival (\S+),", 0.98, 1.02, "."),
     "toughness": (r"2D +\| 0.2 +\| (\S+)", 0.85, 1.15, "."),
