@@ -1,7 +1,8 @@
 # # A crack that bends into a hole
 #
 # The specimen of Ambati, Gerasimov and De Lorenzis: a notched plate is pulled by two pins, and has
-# a large hole below the line of the notch. Units are N and mm.
+# a large hole below the line of the notch. The hole stops the crack, and a second one starts beyond it.
+# The strength is an example, and not theirs. Units are N and mm.
 #
 #     mpirun -n 2 python demo_plate_with_hole.py
 
@@ -33,7 +34,9 @@ with tempfile.TemporaryDirectory() as folder:
     Path(folder, "plate.geo").write_text(PLATE)
     mesh = dnl.read_mesh(Path(folder, "plate.geo"), comm, size=4)
 
-model = dnl.LPS(2.5 if options.quick else 0.8, E=6e3, nu=0.22, plane="stress", fracture_energy=2.28)
+model = dnl.LPS(
+    2.5 if options.quick else 0.8, E=6e3, nu=0.22, plane="stress", fracture_energy=2.28, strength=60
+)
 bcs = [dnl.Dirichlet("lower pin", 0), dnl.Dirichlet("upper pin", [0, 1])]
 problem = dnl.NonlocalProblem(mesh, model, bcs, cracks=[dnl.Crack([[0, 65], [10, 65]])])
 
@@ -43,8 +46,13 @@ with dnl.Series(options.output / "plate_with_hole.xdmf") as series:
         force = state.reaction("upper pin")[1]
         if comm.rank == 0:
             print(f"{force:.0f} N/mm at {state.load_factor:.3f} mm")
-state.plot(options.output / "plate_with_hole.png", limits=(0, 60), scale=5)
+            for x, y in state.crack_starts:
+                print(
+                    f"a crack starts {((x - 36.5) ** 2 + (y - 51) ** 2) ** 0.5:.2f} mm from the hole's centre"
+                )
+        if state.ended is None:
+            last_loaded = state
+last_loaded.plot(options.output / "plate_with_hole.png", limits=(0, 60), scale=5)
 if comm.rank == 0:
-    x, y = state.cracks[0].points[-1] - [36.5, 51]
-    print(f"distance of the crack's end from the hole's centre: {(x**2 + y**2) ** 0.5:.2f} mm")
+    print(f"The run has ended: {state.ended}")
 # -

@@ -19,7 +19,7 @@ EXPECTED = {
     "cracked_plate": (r"release rate .*: (\S+)", 8e-4, 1.3e-3, "cracked_plate.png"),
     "thermal_crack": (r"K_I: (\S+)", 26, 28, "thermal_crack.png"),
     "three_holes": (r"tip at \[(\S+) .*\n$", -5.9, -5.3, "three_holes.gif"),
-    "plate_with_hole": (r"centre: (\S+)", 9.99, 10.01, "plate_with_hole.xdmf"),
+    "plate_with_hole": (r"(?s)starts (\S+) mm .*separated", 9.99, 10.01, "plate_with_hole.xdmf"),
     "wing_cracks": (r"leave at (\S+)°", 67, 73, "wing_cracks.png"),
     "branching": (r"is (\S+) mm wide\n$", 15, 35, "branching.gif"),
     "kalthoff_winkler": (r"run at (\d+)°", 50, 75, "kalthoff_winkler.gif"),
