@@ -216,6 +216,11 @@ def unit() -> float:
     return timed(lambda: problem(mesh, "lps", spacing).solve().iterations, 3)[0]
 
 
+def intact_cube() -> Result:
+    """The unit of the cases in 3D."""
+    return {"unit": min(unit() for _ in range(4))}
+
+
 def flaw() -> Result:
     """The surface crack, and K along its front. The three take turns, as the machine's load varies."""
     rounds = []

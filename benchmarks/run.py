@@ -358,6 +358,22 @@ def automatic() -> Rows:
     yield ["what they add to a step in 3D", "", judge(cycles["long"] - cycles["short"], most=1, unit=" s")]
 
 
+def onset() -> Rows:
+    """The example ``bracket``: the command, from a STEP file without a crack to the report."""
+    unit = measure("intact_cube")["unit"]
+    yield ["ranks", "states", "time", "over the intact cube"]
+    with tempfile.TemporaryDirectory() as folder:
+        launch("-m", "dolfinx_nonlocal", "init", folder, "--example", "bracket")
+        run = ["-m", "dolfinx_nonlocal", "run", f"{folder}/case.toml", "--json"]
+        launch(*run, "--set", "growth.drop=0.01", ranks=2)  # It compiles.
+        for ranks in (1, 2):
+            begin = time.perf_counter()
+            states = len(json.loads(launch(*run, ranks=ranks))["history"])
+            seconds = time.perf_counter() - begin
+            shown = f"{seconds:.0f} s" if ranks == 1 else judge(seconds, most=60, unit=" s")
+            yield [str(ranks), str(states), shown, f"{seconds / unit:.0f} units"]
+
+
 def contact() -> Rows:
     """A sliding crack, with contact and without."""
     yield ["case", "particles", "without", "with", "ratio", "iterations", "Newton's steps"]
@@ -489,6 +505,7 @@ if __name__ == "__main__":
             long_cracks,
             flaw,
             automatic,
+            onset,
             contact,
             rivals,
             stepping,
