@@ -383,7 +383,17 @@ if __name__ == "__main__":
     kinds = against_baseline, operator, transfer, walls, growth, stepping, region, notched_square, job
     measurements = {
         f.__name__: f
-        for f in (*kinds, flaw, rival, long_crack, front_steps, hundredfold, long_spectrum, contact)
+        for f in (
+            *kinds,
+            flaw,
+            rival,
+            long_crack,
+            front_steps,
+            hundredfold,
+            long_spectrum,
+            contact,
+            intact_cube,
+        )
     }
     measured = measurements[sys.argv[1]](*map(json.loads, sys.argv[2:]))
     if COMM.rank == 0:
