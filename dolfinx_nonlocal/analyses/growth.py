@@ -10,7 +10,7 @@ from typing import Any
 
 from dolfinx_nonlocal.analyses.contact_levels import ContactLevels
 from dolfinx_nonlocal.analyses.growth_options import GrowthOptions
-from dolfinx_nonlocal.analyses.onset import Birth
+from dolfinx_nonlocal.analyses.starting.search import Birth
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
@@ -68,7 +68,7 @@ class Growth(ABC):
         self._has_parted = born is not None and self._pieces > discretiser.body.pieces[1]
         self._level = (born and born.level) or 1.0  #: The last factor on the varying loads that drove a site.
         self._is_coarse = self._overlaps = self._has_unnamed = False
-        self._split_loads()
+        discretiser.split_loads(discretisation.local)  # Each kind must balance alone.
 
     @abstractmethod
     def _run(self, survey: Survey) -> Iterator[State]:
@@ -244,12 +244,9 @@ class Growth(ABC):
         if is_new:
             self._find_starts()
 
-    def _split_loads(self) -> list[Any]:
-        stated, local = self._discretiser, self._discretisation.local
-        return local.split_loads(stated.constant_source, stated.constant_temperature)
-
     def _find_starts(self) -> None:
-        self._starts = [self._analysis.start(factors) for factors in self._split_loads()]
+        cases = self._discretiser.split_loads(self._discretisation.local)
+        self._starts = [self._analysis.start(factors) for factors in cases]
 
     def _solve(self, guess: Solved | None) -> Survey:
         if self._analysis.cracks.touching:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dolfinx_nonlocal.analyses.growth import Growth
-from dolfinx_nonlocal.analyses.later_cracks import LaterCracks, warn_of_short_cracks
-from dolfinx_nonlocal.analyses.onset import Birth
+from dolfinx_nonlocal.analyses.starting.later_cracks import LaterCracks, warn_of_short_cracks
+from dolfinx_nonlocal.analyses.starting.search import Birth
 from dolfinx_nonlocal.errors import ConvergenceError, InputError, warn
 from dolfinx_nonlocal.fracture.surveys import Step, Survey
 from dolfinx_nonlocal.mechanics.crack_checks import FallsApart

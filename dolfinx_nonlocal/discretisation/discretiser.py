@@ -12,7 +12,7 @@ from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.body.refinement import refine
 from dolfinx_nonlocal.body.region import Region
 from dolfinx_nonlocal.body.values import Field, describe_value
-from dolfinx_nonlocal.boundary.resolved import ResolvedCondition, resolve
+from dolfinx_nonlocal.boundary.resolved import LoadFactors, ResolvedCondition, resolve
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.cracks.fronts import require_fronts
 from dolfinx_nonlocal.cracks.ligaments import warn_of_ligaments
@@ -124,6 +124,10 @@ class Discretiser:
         if foci and self.may_refine(cracks):
             body = refine(body, lambda x: diameters(x) > np.min([each.widest(x) for each in foci], axis=0))
         return self.with_horizon(body.extent.max() / 10)._local_problem(Region(body), cracks)
+
+    def split_loads(self, local: LocalProblem) -> list[LoadFactors]:
+        """The factors of the varying loads, and of any constant ones."""
+        return local.split_loads(self.constant_source, self.constant_temperature)
 
     def may_refine(self, cracks: CrackSet) -> bool:
         """Whether the cells are simplices, and no load uses a quantity of their facets."""

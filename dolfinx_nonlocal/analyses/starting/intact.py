@@ -7,8 +7,10 @@ import numpy as np
 
 from dolfinx_nonlocal.analyses.conversion import Conversion
 from dolfinx_nonlocal.analyses.growth_options import GrowthOptions
-from dolfinx_nonlocal.analyses.onset import SHORTEST_LENGTH, Onset
 from dolfinx_nonlocal.analyses.rising_load import RisingLoad
+from dolfinx_nonlocal.analyses.starting.search import search
+from dolfinx_nonlocal.analyses.starting.siting import SHORTEST_LENGTH
+from dolfinx_nonlocal.analyses.starting.workbench import Workbench
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
@@ -34,7 +36,7 @@ def around_peak(
 ) -> Discretisation:
     """For a body without cracks: particles around its highest stress, at a horizon that suits. Collective."""
     body = discretiser.body
-    peak = next(Onset(discretiser, CrackSet(), 1.0, settings, progress).loaded().mapped().peaks(), None)
+    peak = next(Workbench(discretiser, CrackSet(), 1.0, settings, progress).loaded().mapped().peaks(), None)
     point, length = (_corner(body), np.inf) if peak is None else (peak.point, peak.length)
     horizon = rounded(max(min(_OF_INRADIUS * inradius(body), _OF_LENGTH * length), 1e-4 * body.extent.max()))
     horizon = horizon if is_auto else discretiser.model.horizon
@@ -85,8 +87,8 @@ class FromIntact:
         self._settings, self._options, self._progress = settings, options, progress
         self._quiet = Progress(discretiser.body.comm, False)
         progress.say("seeking where a crack starts")
-        onset = Onset(discretiser, cracks, 1.0, settings, self._quiet)
-        loaded, horizon = onset.loaded(), None if options.longest_horizon else discretiser.model.horizon
+        bench = Workbench(discretiser, cracks, 1.0, settings, self._quiet)
+        loaded, horizon = bench.loaded(), None if options.longest_horizon else discretiser.model.horizon
         if not (peaks := list(loaded.mapped().peaks())):
             raise InputError(
                 "No crack can start: these loads give no tension where the strength is finite. Check their "
@@ -97,7 +99,7 @@ class FromIntact:
                 f"The material's length, E G_c / strength², is {peaks[0].length:.3g}, and the body is "
                 f"{size:.3g} across. That ratio must be above {SHORTEST_LENGTH:g}. Are all in the same units?"
             )
-        if (birth := onset.search(loaded, peaks, np.inf, horizon)) is None:
+        if (birth := search(bench, loaded, peaks, horizon)[0]) is None:
             raise InputError(
                 f"No crack can start. The tension is highest at {describe_point(peaks[0].point, 4)}, but no "
                 "load gives a crack there the energy that it needs. Check that the fracture_energy is "
@@ -113,7 +115,7 @@ class FromIntact:
         with quiet.stage("setup"):  # A thin body has no interior for the conversion.
             kind = Conversion if discretisation.cloud.has_interior else CrackedBody
             analysis = kind(discretisation, self._cracks, settings, quiet)
-        cases = discretisation.local.split_loads(stated.constant_source, stated.constant_temperature)
+        cases = stated.split_loads(discretisation.local)
         state = analysis.solve_from(at_level([analysis.start(factors) for factors in cases], birth.level))
         stage = Stage(0.0, 0.0, 0.0, 0.0, ((),), birth.points)
         return dataclasses.replace(state, load_factor=birth.level, stage=stage)

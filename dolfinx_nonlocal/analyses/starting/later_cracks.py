@@ -6,8 +6,10 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from dolfinx_nonlocal.analyses.onset import Birth, Onset, find_near, hope
-from dolfinx_nonlocal.analyses.stress_fields import of_states
+from dolfinx_nonlocal.analyses.starting.search import Birth, search
+from dolfinx_nonlocal.analyses.starting.siting import find_near, hope
+from dolfinx_nonlocal.analyses.starting.stress_fields import of_states
+from dolfinx_nonlocal.analyses.starting.workbench import Workbench
 from dolfinx_nonlocal.cracks.shapes import distances_to
 from dolfinx_nonlocal.cracks.sizes import crack_size
 from dolfinx_nonlocal.discretisation.discretiser import Discretiser
@@ -91,13 +93,10 @@ class LaterCracks:
             if _NEAR * site.level < ceiling:
                 self._end(site.section.origin, site.level, "in 3D only the first is followed")
             return None
-        onset = Onset(discretiser, cracks, level, self._settings, self._progress, allowed)
-        birth = onset.search(
-            loaded, peaks, ceiling, None if self._follows_cracks else discretiser.model.horizon
-        )
-        self._known += [
-            (peak, found * peak.use) for peak, found in zip(peaks, onset.levels_at(peaks), strict=True)
-        ]
+        bench = Workbench(discretiser, cracks, level, self._settings, self._progress)
+        horizon = None if self._follows_cracks else discretiser.model.horizon
+        birth, levels = search(bench, loaded, peaks, horizon, ceiling, allowed)
+        self._known += [(peak, levels[peak.name] * peak.use) for peak in peaks if peak.name in levels]
         if birth is not None and len(birth.cracks) > len(cracks.stated) + _MOST:
             self._end(birth.points[0], birth.level, f"no more than {_MOST} are followed")
             return None

@@ -1,0 +1,1 @@
+"""Cracks that start under a rising load. docs/method.md has the method."""
