@@ -18,7 +18,7 @@ from dolfinx_nonlocal.support.vectors import row
 
 # In spacings: how far outside a point may be. One on a curved surface misses the mesh's by a little.
 _TOLERANCE = 2e-3
-_TREES: weakref.WeakKeyDictionary[Body, dict[float, dolfinx.geometry.BoundingBoxTree]] = (
+_TREES: weakref.WeakKeyDictionary[Body, dict[float, list[dolfinx.geometry.BoundingBoxTree]]] = (
     weakref.WeakKeyDictionary()
 )
 
@@ -61,19 +61,22 @@ def locate(body: Body, spacing: float, points: Array, subject: str = "The point"
     return taken, found
 
 
-def _tree(body: Body, padding: float) -> dolfinx.geometry.BoundingBoxTree:
-    trees, key = _TREES.setdefault(body, {}), padding
-    if key in trees:
-        return trees[key]
-    if body.shape.degree > 1:  # DOLFINx's boxes hold a cell's nodes, and the cell may bulge past them.
-        hull = body.shape.control_points(body.geometry(np.arange(body.cells)))[:, : body.dim]
-        nodes = body.mesh.geometry.x[body.mesh.geometry.dofmaps[0][: body.cells], : body.dim]
-        bulges = np.maximum(hull.max(axis=2) - nodes.max(axis=1), nodes.min(axis=1) - hull.min(axis=2))
-        padding += bulges.max(initial=0.0)
-    trees[key] = dolfinx.geometry.bb_tree(
-        body.mesh, body.dim, padding=padding, entities=np.arange(body.cells, dtype=np.int32)
-    )
-    return trees[key]
+def _trees(body: Body, padding: float) -> list[dolfinx.geometry.BoundingBoxTree]:
+    """Trees of the own cells' boxes. Each has one padding, so cells that bulge alike share a tree."""
+    trees = _TREES.setdefault(body, {})
+    if padding not in trees:
+        needed = np.full(body.cells, padding)
+        if body.shape.degree > 1:  # DOLFINx's boxes hold a cell's nodes, and the cell may bulge past them.
+            hull = body.shape.control_points(body.geometry(np.arange(body.cells)))[:, : body.dim]
+            nodes = body.mesh.geometry.x[body.mesh.geometry.dofmaps[0][: body.cells], : body.dim]
+            bulges = np.maximum(hull.max(axis=2) - nodes.max(axis=1), nodes.min(axis=1) - hull.min(axis=2))
+            needed += bulges.max(axis=1).clip(0)
+        kinds = np.ceil(np.log(needed / padding) / np.log(8))
+        trees[padding] = [
+            dolfinx.geometry.bb_tree(body.mesh, body.dim, padding=needed[cells].max(), entities=cells)
+            for cells in (np.flatnonzero(kinds == kind).astype(np.int32) for kind in np.unique(kinds))
+        ]
+    return trees[padding]
 
 
 def find_cells(body: Body, spacing: float, points: Array) -> tuple[Array, Transfer, Array]:
@@ -81,10 +84,14 @@ def find_cells(body: Body, spacing: float, points: Array) -> tuple[Array, Transf
     # Any lattice gives the unit of length. This one is valid however wrong the spacing is.
     spacing = float(np.clip(spacing, 1e-5 * body.extent.max(), body.extent.max()))
     lattice = Lattice(body, spacing, body.bounds[0, : body.dim], 1)
-    comm, tree = body.comm, _tree(body, 2 * _TOLERANCE * spacing + 1e-7 * body.extent.max())
+    comm, trees = body.comm, _trees(body, 2 * _TOLERANCE * spacing + 1e-7 * body.extent.max())
     x = np.ascontiguousarray(body.in_space(points).T)
-    candidates = dolfinx.geometry.compute_collisions_points(tree, x)
-    point, cell = np.repeat(np.arange(len(points)), np.diff(candidates.offsets)), candidates.array
+    pairs = [np.zeros((2, 0), dtype=np.int64)]
+    for candidates in (dolfinx.geometry.compute_collisions_points(tree, x) for tree in trees):
+        pairs.append(
+            np.array([np.repeat(np.arange(len(points)), np.diff(candidates.offsets)), candidates.array])
+        )
+    point, cell = np.hstack(pairs)[:, np.argsort(np.hstack(pairs)[0], kind="stable")]
     cells, which = np.unique(cell, return_inverse=True)
     reference, depths = np.empty((len(point), 3)), np.empty(len(point))
     maps = pack_cells(lattice.cell_maps(body, cells), body.shape, lattice)
