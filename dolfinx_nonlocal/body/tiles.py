@@ -11,8 +11,12 @@ from dolfinx_nonlocal.support.arrays import Array, grid
 _ACROSS, _MOST = {1: 400, 2: 120, 3: 70}, 48
 
 
-def tile_corners(body: Body, outer: Array) -> Transfer:
-    """Four corners and the middle of each of some tiles: on the flagged cells, or in 3D on the whole skin."""
+def tile_corners(body: Body, outer: Array, most: int | None = None) -> Transfer:
+    """Four corners and the middle of each of some tiles: on the flagged cells, or in 3D on the whole skin.
+
+    With ``most``, every cell gets as many tiles, so that their corners meet. Together they are then no more
+    than that, or one for each cell.
+    """
     shape, geometry = body.shape, body.mesh.geometry
     if body.dim == 3:
         cells, faces = body.facet_cells[:, 0], np.array(basix.topology(shape.cell)[2])[body.facet_cells[:, 1]]
@@ -23,6 +27,8 @@ def tile_corners(body: Body, outer: Array) -> Transfer:
     sizes = np.ptp(geometry.x[geometry.dofmaps[0][cells[:, None], faces]], axis=1).max(axis=1)
     least = int(np.clip((3e4 / max(body.comm.allreduce(len(cells)), 1)) ** 0.5, 1, 6))
     counts = np.ceil(sizes / body.extent.max() * _ACROSS[body.dim]).clip(least, _MOST).astype(int)
+    if most is not None:
+        counts[:] = max(int((most / max(body.comm.allreduce(len(cells)), 1)) ** (1 / min(body.dim, 2))), 1)
     hosts, points = [cells[:0]], [np.zeros((0, body.dim))]
     for count in np.unique(counts):
         first = grid(0, count - 1, min(body.dim, 2))[:, None, :2]

@@ -13,6 +13,7 @@ from dolfinx_nonlocal.cli.summary import describe_ending, describe_starts, inten
 from dolfinx_nonlocal.io.cases.case_files import Case
 from dolfinx_nonlocal.io.report.page import Curves, Page
 from dolfinx_nonlocal.io.report.views import Views
+from dolfinx_nonlocal.io.results.histories import Panel
 from dolfinx_nonlocal.io.results.intensities import MODES
 
 # The most columns of the history that one plot has.
@@ -43,7 +44,7 @@ def _of_growth(case: Case, result: dict[str, Any]) -> list[str]:
 def _answer(case: Case, result: dict[str, Any]) -> list[str]:
     if "ended" in result:
         return [*_of_growth(case, result), *describe_starts(result), describe_ending(result["ended"])]
-    largest = f"the largest component of u is {result['max_abs_u']:.4g}."
+    largest = f"the largest magnitude in u is {result['max_abs_u']:.4g}."
     if case.time is None:
         return [largest.capitalize(), *intensity_lines(result["stress_intensity"])]
     last = result["history"][-1]
@@ -61,10 +62,10 @@ def _curves(case: Case, result: dict[str, Any]) -> list[Curves]:
         shown = panels(case, rows)
         if case.growth is not None and not case.is_fatigue and shown[0].across == "displacement":
             size = next(name for name in rows[0] if name.startswith("crack_"))
-            shown.append(shown[0]._replace(across=size, label="load factor", columns=["load_factor"]))
+            shown.append(Panel(size, "load factor", ["load_factor"]))
         for kind in ("reaction", "probe") if case.time is not None else ():
             names = [name for name in rows[0] if name.startswith(f"{kind} ") and name not in shown[0].columns]
-            shown += [shown[0]._replace(label=kind, columns=names)] * bool(names)
+            shown += [Panel("time", kind, names)] * bool(names)
         for across, label, names, is_logarithmic in shown:
             start = [0.0] * (across == "displacement")
             x = start + [row[across] for row in rows]
@@ -109,4 +110,7 @@ def make_page(
         views.part,
         views.label,
         views.finished(),
+        case.plot_options["limits"]
+        if case.plot_options["field"] in (None, "von_mises", "u", "flux")
+        else None,
     )

@@ -84,6 +84,7 @@ def check_outputs(case: Case, path: Path) -> None:
             raise InputError(f'The checkpoint "{case.checkpoint}" would overwrite another file of the case.')
     if case.plot:
         check_output(case.plot, (*SUFFIXES, ".gif") if case.has_states else SUFFIXES)
+    if case.plot or case.report:
         has_fronts = any(crack.points.shape[1] == 3 for crack in case.problem["cracks"])
         has_fronts |= case.may_have_cracks and not case.problem["cracks"]  # The mesh is not known yet.
         plotted_field(case.model.response, case.plot_options["field"], case.time is not None, has_fronts)

@@ -51,7 +51,7 @@ GROWTH = (
 )
 CRACK = "[[crack]]\npoints = [[-0.1, 1], [0.35, 1]]\n"
 CASES = {
-    "static": (BAR + CRACK, "The largest component of u is", 1),
+    "static": (BAR + CRACK, "The largest magnitude in u is", 1),
     "growth": (GROWTH, "The part fails at a load factor of 4, which is a force of 2.", 2),
     "fatigue": (
         BAR + CRACK + "[growth]\nparis = [1, 2]\nspectrum = [0, 0.2]\ncycles = 1\n",

@@ -29,7 +29,8 @@
   function drawCurves(curves) {
     const box = element("curves").appendChild(document.createElement("div"));
     box.className = "curve";
-    const axis = (text) => ({ title: { text }, type: curves.log ? "log" : "linear", exponentformat: "power" });
+    const type = curves.log ? "log" : "linear";
+    const axis = (text) => ({ title: { text, standoff: 10 }, type, exponentformat: "power", automargin: true });
     const traces = curves.lines.map(({ name, x, y }) => {
       const line = { name, x: unpack(x, Float64Array), y: unpack(y, Float64Array) };
       return { ...line, mode: line.x.length > 200 ? "lines" : "lines+markers" };

@@ -47,6 +47,7 @@ class Page(NamedTuple):
     part: Triangles
     label: str
     views: list[View]
+    limits: tuple[float, float] | None = None  #: The ends of the colour bar, unless they follow the field.
 
 
 def check_report(path: Path) -> None:
@@ -89,6 +90,7 @@ def _data(page: Page) -> dict[str, Any]:
     ]
     low = min(float(each.min()) for each in known)
     high = max(float(np.quantile(each, _SHOWN_QUANTILE if page.dim > 1 else 1)) for each in known)
+    low, high = page.limits or (low, high)
     high = max(high, low + 1e-4 * max(abs(low), abs(high)) + 1e-300)
 
     def points(x: Array) -> str:

@@ -85,10 +85,12 @@ class Views:
     def __init__(self, mesh: MeshData, field: str | None) -> None:
         body = Body(mesh)
         self._body, self._field, self.label = body, field, ""
-        hosts = tile_corners(body, np.ones(body.cells, dtype=bool))
+        hosts = tile_corners(
+            body, np.ones(body.cells, dtype=bool), 1000 if body.dim == 1 else _TRIANGLES // 2
+        )
         x = in_3d(hosts.x()[: body.dim].T)
         corners = (5 * np.arange(len(x) // 5)[:, None, None] + [[0, 1, 2], [0, 2, 3]]).reshape(-1, 3)
-        cell = (1e-3 if body.dim == 1 else 1e-5) * body.extent.max()
+        cell = (1e-3 if body.dim == 1 else 1e-7) * body.extent.max()
         while total(body.comm, len((found := _merged(x, corners, cell))[1])) > _TRIANGLES:
             cell = max(1.3 * cell, 2e-3 * body.extent.max())
         used, numbers = np.unique(found[1], return_inverse=True)
