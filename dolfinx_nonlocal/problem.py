@@ -17,9 +17,9 @@ from dolfinx_nonlocal.amplitudes import AmplitudeLike, check_amplitude
 from dolfinx_nonlocal.analyses.conversion import Conversion
 from dolfinx_nonlocal.analyses.fatigue import Fatigue
 from dolfinx_nonlocal.analyses.growth_options import check_growth
-from dolfinx_nonlocal.analyses.starting.intact import FromIntact, around_peak
 from dolfinx_nonlocal.analyses.release_rate import release_rate
 from dolfinx_nonlocal.analyses.rising_load import RisingLoad
+from dolfinx_nonlocal.analyses.starting.intact import FromIntact, around_peak
 from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.analyses.time.dynamics import Dynamics
 from dolfinx_nonlocal.analyses.time.heat import HeatConduction
