@@ -101,13 +101,16 @@ def notch(mesh: Any, toughness: float = 0.1, strength: float = 1.0) -> float:
     return first_state(mesh, material((toughness / strength) ** 2, strength), pulled(6)).load_factor
 
 
-def slit(degrees: float, toughness: float = 0.1) -> float:
-    """The load of a narrow notch, over Tada's for an edge crack as deep."""
+def edge_crack(toughness: float) -> float:
+    """Tada's load for a crack as deep as the notch."""
     angle = np.pi / 8
-    shape = (
-        (np.tan(angle) / angle) ** 0.5 * (0.752 + 2.02 / 4 + 0.37 * (1 - np.sin(angle)) ** 3) / np.cos(angle)
-    )
-    return notch(notched(degrees, 1.0), toughness) * shape * np.pi**0.5 / toughness
+    shape = (0.752 + 2.02 / 4 + 0.37 * (1 - np.sin(angle)) ** 3) / np.cos(angle)
+    return toughness / (shape * (np.pi * np.tan(angle) / angle) ** 0.5)
+
+
+def slit(degrees: float, toughness: float = 0.1) -> float:
+    """The load of a narrow notch, over that of the crack."""
+    return notch(notched(degrees, 1.0), toughness) / edge_crack(toughness)
 
 
 def main() -> None:

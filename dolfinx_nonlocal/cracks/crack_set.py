@@ -19,8 +19,8 @@ from dolfinx_nonlocal.particles.triangles import Walls, concatenate
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import count
 
-# In spacings. An edge this near the boundary, or another crack, has reached it.
-_REACHED = 0.25
+#: In spacings. An edge this near the boundary, or another crack, has reached it.
+REACHED = 0.25
 # In spacings: the most that the points along a front are apart.
 _FRONT_STEP = 0.25
 
@@ -111,9 +111,8 @@ class CrackSet:
         """The set with another shape of one crack."""
         return dataclasses.replace(self, shapes={**self.shapes, number: shape})
 
-    def with_new(self, cracks: Iterable[Crack]) -> "CrackSet":
+    def with_new(self, shapes: Iterable[Shape]) -> "CrackSet":
         """The set with some further cracks, which get the next ids."""
-        shapes = [(Polyline if crack.points.shape[1] == 2 else Surface)(crack) for crack in cracks]
         return dataclasses.replace(self, shapes={**self.shapes, **dict(enumerate(shapes, len(self)))})
 
     def advanced(self, targets: Mapping[Tip, Array]) -> "CrackSet":
@@ -186,9 +185,9 @@ class CrackSet:
     def has_material_ahead(self, lattice: Lattice, number: int, points: Array, outward: Array) -> Array:
         """Flags for the lattice points on one crack's edge that are on a tip or a front. Collective."""
         others = self.without(number).walls(lattice).corners
-        is_front = distances_to(points, others) > _REACHED
-        is_front &= self.shapes[number].gaps_to_itself(lattice, points, _REACHED) > _REACHED
-        return is_front & is_in_body(lattice, points + _REACHED * outward)
+        is_front = distances_to(points, others) > REACHED
+        is_front &= self.shapes[number].gaps_to_itself(lattice, points, REACHED) > REACHED
+        return is_front & is_in_body(lattice, points + REACHED * outward)
 
     def front_points(self, lattice: Lattice) -> Array:
         """Close points along all fronts, or the tips in 2D, in lattice coordinates. Collective."""

@@ -66,10 +66,14 @@ class Shape(ABC):
 
 
 class Polyline(Shape):
-    """A crack in 2D. Its ends are numbered 0 and -1."""
+    """A crack in 2D. Its ends are numbered 0 and -1.
 
-    def __init__(self, crack: Crack) -> None:
+    With ``leaves_slit``, its first point is the end of a slit in the mesh, and so is no tip.
+    """
+
+    def __init__(self, crack: Crack, leaves_slit: bool = False) -> None:
         super().__init__(crack)
+        self.leaves_slit = leaves_slit
         self.points = without_repeats(crack.points, False)
         self.simplices = in_3d(np.stack([self.points[:-1], self.points[1:]], axis=1))
 
@@ -86,13 +90,14 @@ class Polyline(Shape):
         return np.stack([points[:-1], points[1:], points[1:]], axis=1), lattice.round_off / 16
 
     def gaps_to_itself(self, lattice: Lattice, points: Array, near: float) -> Array:
-        """How far the ends, in lattice coordinates, are from the polyline beyond their own neighbourhood."""
+        """How far the ends, in lattice coordinates, are from its slit, or from its other parts."""
         line, found = lattice.to_lattice(self.points), np.empty(len(points))
         for i, point in enumerate(points):
             gaps = np.linalg.norm(line - point, axis=1)
             order = slice(None, None, 1 if gaps[0] <= gaps[-1] else -1)
             rest = line[order][np.logical_or.accumulate(gaps[order] > 2 * near)]
             found[i] = distance_to(point, np.stack([rest[:-1], rest[1:], rest[1:]], axis=1))
+            found[i] = min(found[i], gaps[0]) if self.leaves_slit else found[i]
         return found
 
     def find_end(self, tip: Any) -> int:
@@ -116,7 +121,9 @@ class Polyline(Shape):
 
     def extended(self, end: int, point: Array) -> "Polyline":
         """The polyline with a further segment, from one of its ends to a point."""
-        return Polyline(Crack(np.vstack((point, self.points) if end == 0 else (self.points, point))))
+        return Polyline(
+            Crack(np.vstack((point, self.points) if end == 0 else (self.points, point))), self.leaves_slit
+        )
 
     def shifted(self, end: int, spacing: float) -> tuple["Polyline", "Polyline", float]:
         """The polyline with an end moved back and forward by one line of a lattice, and that distance."""

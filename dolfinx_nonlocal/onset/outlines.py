@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from dolfinx_nonlocal.conditions import Crack
+from dolfinx_nonlocal.cracks.shapes import Polyline, Shape, Surface
 from dolfinx_nonlocal.onset.sections import Section
 from dolfinx_nonlocal.onset.stresses import Stressed, StressField
 from dolfinx_nonlocal.support.arrays import Array
@@ -51,7 +52,7 @@ class Outline(NamedTuple):
     stress_level: float  #: The level at which the stress reaches the strength all over it.
     extent: Extent
 
-    def _forces(self) -> tuple[float, float, float]:
+    def forces(self) -> tuple[float, float, float]:
         """The constant and the varying force across the crack, and the energy for a unit of their square."""
         constant, varying = (float(self.weights @ each) for each in self.stressed.across(self.normal))
         modulus = float(self.weights @ self.stressed.modulus / self.weights.sum())
@@ -59,7 +60,7 @@ class Outline(NamedTuple):
 
     def estimate(self, level: float) -> float:
         """About the energy that the crack would release at a level."""
-        constant, varying, compliance = self._forces()
+        constant, varying, compliance = self.forces()
         return compliance * (constant + level * varying) ** 2
 
     def released(self, level: float, openings: Array) -> float:
@@ -71,7 +72,7 @@ class Outline(NamedTuple):
         """The level at which a multiple of the `estimate` pays for the crack."""
         if not self.weights.any():
             return math.inf
-        constant, varying, compliance = self._forces()
+        constant, varying, compliance = self.forces()
         cost = float(self.weights @ np.minimum(self.stressed.fracture_energy, 1e200))
         lacking = math.sqrt(cost / (correction * compliance)) - constant
         return 0.0 if lacking <= 0 else lacking / varying if varying > 0 and cost < 1e100 else math.inf
@@ -195,7 +196,7 @@ def _polygon(section: Section, extent: Extent) -> Array:
     return np.vstack([front, back[::-1]])
 
 
-def drawn(field: StressField, section: Section, extent: Extent) -> tuple[Outline, Crack]:
+def drawn(field: StressField, section: Section, extent: Extent) -> tuple[Outline, Shape]:
     """A crack with a smooth front that has about some extent. It has no `stress_level`. Collective."""
     dim, depth = len(section.normal), extent.ahead
     left, right = (
@@ -212,16 +213,19 @@ def drawn(field: StressField, section: Section, extent: Extent) -> tuple[Outline
     )
     points, lengths, stressed = _runs(field, section, places, np.minimum(back, ahead), ahead)
     front = _front(dim, width, [ahead, back], (ahead - back).clip(0)[[0, -1]], extent)
-    if dim == 3:
-        corners = _polygon(section, extent)
-    else:
-        corners = np.outer([back[0], depth], _AHEAD)
-        corners[:1] = _beyond(section, corners[:1], -_AHEAD, _OVERHANG[2] * depth * extent.is_open[0])
     outline = Outline(points, width * lengths.reshape(-1), stressed, section.normal, front, math.nan, extent)
-    return outline, Crack(section.to_space(corners))
+    if dim == 3:
+        return outline, Surface(Crack(section.to_space(_polygon(section, extent))))
+    ends, overhang = np.outer([back[0], depth], _AHEAD), _OVERHANG[2] * depth * extent.is_open[0]
+    past = _beyond(section, ends[:1], -_AHEAD, overhang)
+    # In a slit, an end past the surface would lie in one of its faces.
+    beside = section.to_space(past + 0.2 * overhang * np.array([-_ALONG, _ALONG]))
+    leaves_slit = not section.is_inner and bool(field.at(beside).inside.any())
+    ends[0] = ends[0] if leaves_slit else past[0]
+    return outline, Polyline(Crack(section.to_space(ends)), leaves_slit)
 
 
-def through(field: StressField, section: Section) -> tuple[Outline, Crack]:
+def through(field: StressField, section: Section) -> tuple[Outline, Shape]:
     """The cut through as much of a section as can be seen from its middle. Collective."""
     dim, room = len(section.normal), section.room
     angles = np.linspace(0, 2 * np.pi, 2 if dim == 2 else 96, endpoint=False)
@@ -237,4 +241,4 @@ def through(field: StressField, section: Section) -> tuple[Outline, Crack]:
     voids = section.cast(ends, ways, leaving=False, past=1e-4 * room)
     corners = ends + np.minimum(voids / 2, _OVERHANG[dim] * np.maximum(radii, room))[:, None] * ways
     outline = Outline(points, weights, stressed, section.normal, room ** (dim - 2), level, Extent(room))
-    return outline, Crack(section.to_space(corners))
+    return outline, (Polyline if dim == 2 else Surface)(Crack(section.to_space(corners)))

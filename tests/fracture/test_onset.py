@@ -71,6 +71,52 @@ def test_a_slit_has_the_load_of_a_crack():
     assert exact.slit(1) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.serial
+def test_a_crack_from_a_slit_has_one_tip_and_the_load_of_an_edge_crack():
+    problem = dnl.NonlocalProblem(exact.notched(0.1, 1.0), exact.material(0.01), exact.pulled(6))
+    _, second = itertools.islice(problem.grow(), 2)
+    assert second.tips() == [(0, -1)] and second.load_factor == pytest.approx(exact.edge_crack(0.1), rel=0.02)
+
+
+def plate_with(disks, more=""):
+    shapes = "".join(f"Disk({i}) = {{{str(each)[1:-1]}}};" for i, each in enumerate(disks, 2))
+    cut = f"BooleanDifference{{Surface{{1}}; Delete;}}{{Surface{{2:{len(disks) + 1}}}; Delete;}}"
+    return exact.meshed(f"Rectangle(1) = {{-50, -50, 0, 100, 100}};{shapes}{cut}{more}", "Surface", 8)
+
+
+@pytest.mark.study
+def test_many_small_holes_with_a_higher_stress_do_not_hide_a_large_one():
+    large, fine = (0, 0, 0, 4, 3.9), "Mesh.MeshSizeFromCurvature = 16;"
+    small = [(x, y, 0, 0.3, 0.2) for x in range(-42, 43, 12) for y in (-35, -20, 20, 35)]
+    loads = [
+        exact.first_state(plate_with(each, fine), exact.material(1), exact.pulled(50)).load_factor
+        for each in ([large], [large, *small])
+    ]
+    assert loads[1] == pytest.approx(loads[0], rel=0.02)
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("axes", [(2, 0.5), (2, 2)])
+def test_the_corners_of_a_coarse_curve_are_warned_of(axes):
+    with pytest.warns(dnl.AccuracyWarning, match="stand for a smooth curve"):
+        exact.first_state(plate_with([(0, 0, 0, *axes)]), exact.material(0.002), exact.pulled(50))
+
+
+@pytest.mark.study
+def test_a_shaft_in_torsion_cracks_on_a_helix_when_its_shear_is_the_strength():
+    mesh = exact.meshed("Cylinder(1) = {0, 0, 0, 0, 0, 6, 1};", "Volume", 0.4)
+    twists = [
+        dnl.Neumann(plane(2, 3 + 3 * s), lambda x, s=s: s * np.array([-x[1], x[0], 0 * x[0]]))
+        for s in (-1, 1)
+    ]
+    first, second = itertools.islice(
+        dnl.NonlocalProblem(mesh, exact.material(0.05, plane="strain"), twists).grow(), 2
+    )
+    points = second.cracks[0].points
+    assert 1 < first.load_factor < 1.08  # The shear falls with the depth, of which the crack has about 0.04.
+    assert abs(np.linalg.svd(points - points.mean(axis=0))[2][-1, 2]) == pytest.approx(0.5**0.5, abs=0.05)
+
+
 @pytest.mark.study
 def test_a_hole_between_rollers():
     assert exact.extruded_hole(1) == pytest.approx(1, abs=0.04)

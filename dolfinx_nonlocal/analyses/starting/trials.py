@@ -8,8 +8,8 @@ import numpy as np
 
 from dolfinx_nonlocal.analyses.starting.stress_fields import Loaded
 from dolfinx_nonlocal.analyses.starting.workbench import Workbench
-from dolfinx_nonlocal.conditions import Crack
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
+from dolfinx_nonlocal.cracks.shapes import Shape
 from dolfinx_nonlocal.errors import InputError
 from dolfinx_nonlocal.fracture.horizons import first_horizon
 from dolfinx_nonlocal.mechanics.crack_checks import FallsApart
@@ -33,7 +33,7 @@ class Choice(NamedTuple):
 
     site: Site
     level: float
-    cut: Crack | None = None  #: The cut through the whole section, if that is what starts.
+    cut: Shape | None = None  #: The cut through the whole section, if that is what starts.
 
 
 class Trials:
@@ -47,7 +47,7 @@ class Trials:
     def __init__(self, bench: Workbench, loaded: Loaded) -> None:
         self._bench, self._field = bench, loaded.field
 
-    def cracks(self, choices: list[Choice], horizon: float | None) -> list[Crack]:
+    def cracks(self, choices: list[Choice], horizon: float | None) -> list[Shape]:
         """The cracks of some choices, deep enough for a horizon, unless that is None and follows them."""
         dim, least = self._bench.body.dim, max(self._least_horizon(each.site) for each in choices)
         depth = _IN_CRACK[dim] * horizon if horizon else _IN_TRIAL[dim] * least
@@ -67,7 +67,7 @@ class Trials:
             horizon = min(each.section.room for each in sites) / {2: 16, 3: 5}[self._bench.body.dim]
         return rounded(max(horizon, *map(self._least_horizon, sites)))
 
-    def _drawn(self, site: Site, least: float) -> tuple[Outline, Crack]:
+    def _drawn(self, site: Site, least: float) -> tuple[Outline, Shape]:
         """A site's crack, made deeper if it has less than some depth."""
         extent, most = site.outline.extent, DEEPEST * site.section.room
         scale = max(min(least, most) / extent.ahead, 1.0)
@@ -81,7 +81,7 @@ class Trials:
         )
 
     def _corrections(
-        self, sites: list[Site], shapes: list[tuple[Outline, Crack]], level: float
+        self, sites: list[Site], shapes: list[tuple[Outline, Shape]], level: float
     ) -> list[float]:
         """For some cracks that open together: the energy that each releases, over its estimate."""
         cracks, first = self._bench.cracks.with_new(crack for _, crack in shapes), len(self._bench.cracks)
