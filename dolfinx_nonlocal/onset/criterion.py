@@ -33,6 +33,11 @@ class Site(NamedTuple):
         """How far the crack reaches ahead."""
         return self.outline.extent.ahead
 
+    def raised(self, level: float, share: float) -> float:
+        """The level at which the crack's whole load, with its constant part, is higher by a share."""
+        constant, varying, _ = self.outline.forces()
+        return level + share * (level + (max(constant, 0.0) / varying if varying > 0 else 0.0))
+
 
 def _correction(corrections: Corrections, depth: float) -> float:
     depths = sorted(corrections)

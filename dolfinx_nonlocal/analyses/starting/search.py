@@ -10,6 +10,7 @@ from dolfinx_nonlocal.analyses.starting.stress_fields import Loaded
 from dolfinx_nonlocal.analyses.starting.trials import Choice, Trials
 from dolfinx_nonlocal.analyses.starting.workbench import Workbench
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
+from dolfinx_nonlocal.errors import warn
 from dolfinx_nonlocal.onset.cautions import check_site
 from dolfinx_nonlocal.onset.peaks import Allowed, Peak
 from dolfinx_nonlocal.regions.traces import Focus
@@ -48,18 +49,23 @@ def search(
     Returns:
         The cracks, if any start. And by its name, the least level that each peak which was followed may have.
     """
-    siting, tie, choices = Siting(bench, allowed), 1 + TIE[bench.body.dim], list[Choice]()
+    siting, tie, choices = Siting(bench, allowed), TIE[bench.body.dim], list[Choice]()
     loaded, sites = siting.sites(loaded, peaks, ceiling)
     trials, level = Trials(bench, loaded), math.inf
     while sites and sites[0].level <= BEATEN * min(ceiling, level):
-        together = sum(each.level <= tie * sites[0].level for each in sites)
+        together = sum(each.level <= sites[0].raised(sites[0].level, tie) for each in sites)
         choices, sites = choices + trials.tried(sites[:together]), sites[together:]
         level = min(each.level for each in choices)
     levels = siting.levels | {each.site.section.peak.name: each.level for each in choices}
     if level >= ceiling:
         return None, levels
-    choices = [each for each in choices if each.level <= tie * level]
+    choices = [each for each in choices if each.level <= each.site.raised(level, tie)]
     choices.sort(key=lambda each: each.site.section.origin.round(9).tolist())
+    if siting.left_out:
+        warn(
+            "The stress has too many peaks to follow all that may crack first, so the load may be too high. "
+            "Make the strength infinite in a part of the body at a time, and take the least load."
+        )
     for site in (sites := [each.site for each in choices]):
         check_site(loaded.field.materials.body, loaded.conditions, site)
     cracks = bench.cracks.with_new(new := trials.cracks(choices, horizon))

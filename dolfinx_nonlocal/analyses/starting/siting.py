@@ -21,8 +21,10 @@ from dolfinx_nonlocal.support.arrays import Array
 TIE = {2: 0.01, 3: 0.025}
 #: Over the least level: a site whose estimate on refined cells is above this cannot be first.
 BEATEN = 1.15
-# The same on the user's cells. And by dimension, the most sites that are refined.
-_HOPELESS, _MOST_SITES = 1.35, {2: 12, 3: 5}
+# The same on the user's cells.
+_HOPELESS = 1.35
+# By dimension: the most peaks that get an estimate, the most that are refined at once, and how often.
+_MOST_SCREENED, _MOST_SITES, _BATCHES = {2: 300, 3: 60}, {2: 16, 3: 4}, {2: 6, 3: 3}
 # Over a crack's depth: how far the foot of its peak is. And by dimension, the share by which a site there
 # must be better, since its cells are coarse.
 _FOOT, _BETTER = 8.0, {2: 0.01, 3: 0.07}
@@ -83,18 +85,36 @@ class Siting:
     Attributes:
         levels: By its name, the least level that each peak may have, as far as it has been followed.
         foci: Where the cells were last refined.
+        left_out: Whether there were too many peaks to follow all that may be first.
     """
 
     def __init__(self, bench: Workbench, allowed: Allowed | None) -> None:
         self._bench, self._allowed = bench, allowed
         self.levels: dict[int, float] = {}
         self.foci: tuple[Focus, ...] = ()
+        self.left_out = False
 
     def sites(self, loaded: Loaded, peaks: Iterable[Peak], ceiling: float) -> tuple[Loaded, list[Site]]:
         """The body on cells that resolve the sites which may start below a level, and those in order."""
-        if not (sites := self._screened(loaded, peaks, ceiling)):
-            return loaded, sites
-        loaded, sites = self._refined(sites, ceiling)
+        waiting, most, sites = (
+            self._screened(loaded, peaks, ceiling),
+            _MOST_SITES[self._bench.body.dim],
+            list[Site](),
+        )
+        for _ in range(_BATCHES[self._bench.body.dim]):
+            best = min([ceiling, *(each.level for each in sites)])
+            waiting = [each for each in waiting if each.level / hope(each.section.peak) <= _HOPELESS * best]
+            if not waiting:
+                break
+            # Half of a batch are those that look best, and half those that might become so.
+            waiting.sort(key=lambda each: each.level)
+            waiting[most // 2 :] = sorted(
+                waiting[most // 2 :], key=lambda each: each.level / hope(each.section.peak)
+            )
+            kept = [each for each in sites if each.level <= BEATEN * best][:most]
+            (loaded, sites), waiting = self._refined(kept + waiting[:most], ceiling), waiting[most:]
+        best = min([ceiling, *(each.level for each in sites)])
+        self.left_out = self.left_out or any(each.level < best for each in waiting)
         if sites and not self._bench.cracks.cutting and (others := self._shoulders(loaded, sites)):
             return self._refined(sites + others, ceiling)
         return loaded, sites
@@ -107,19 +127,21 @@ class Siting:
         """The sites that may have the least level once their cells are refined."""
         sites, best = list[Site](), ceiling
         for peak in peaks:
-            if (
-                may_start(peak, self._bench.body)
-                and 1 / (peak.use * hope(peak)) < _HOPELESS * best + 1e-9
-                and len(sites) < 3 * _MOST_SITES[self._bench.body.dim]
-            ):
-                sites.append(find_near(loaded, self._bench.cracks, peak))
-                best = best if sites[-1].section.is_beneath else min(best, sites[-1].level)
+            if not may_start(peak, self._bench.body) or 1 / (peak.use * hope(peak)) > _HOPELESS * best + 1e-9:
+                continue
+            if len(sites) == _MOST_SCREENED[self._bench.body.dim]:
+                self.left_out = peak.use * best > 1
+                break
+            sites.append(find_near(loaded, self._bench.cracks, peak))
+            best = best if sites[-1].section.is_beneath else min(best, sites[-1].level)
         self.levels = {
             each.section.peak.name: each.level / (BEATEN * hope(each.section.peak)) for each in sites
         }
-        sites.sort(key=lambda each: self.levels[each.section.peak.name])
-        sites = [each for each in sites if each.level / hope(each.section.peak) <= _HOPELESS * best]
-        return [each for each in sites if each.level < math.inf][: _MOST_SITES[self._bench.body.dim]]
+        return [
+            each
+            for each in sites
+            if each.level / hope(each.section.peak) <= _HOPELESS * best and each.level < math.inf
+        ]
 
     def _shoulders(self, loaded: Loaded, sites: list[Site]) -> list[Site]:
         """Better sites away from those of the peaks. A wide plateau may lie at the foot of a narrow peak."""

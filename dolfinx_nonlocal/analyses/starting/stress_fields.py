@@ -16,8 +16,8 @@ from dolfinx_nonlocal.results.evaluation import Strained, at_hosts, in_elements
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import largest
 
-# Of the largest displacement over the body's size: the strain that a solver leaves in a body without stress.
-_ROUND_OFF = 1e-7
+# Of the largest displacement over the body's size: the strain that elements leave where there is none.
+_ROUND_OFF = 2e-5
 
 
 class Loaded(NamedTuple):
