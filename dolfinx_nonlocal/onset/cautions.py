@@ -1,6 +1,7 @@
 """The places where a new crack says more about the model than about the part. All is collective."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.quadrature import sample
@@ -18,8 +19,10 @@ _EXCLUDE = (
 )
 # The cosine of the angle within which a crack lies along a facet.
 _ALONG = 0.9
-# The cosines of the angles between two facets within which they are taken for a coarse curve.
-_FACETED = np.cos(np.radians([50.0, 3.0]))
+# In degrees: a corner up to this angle may stand for a curve, as may any between facets that turn by this.
+_SLIGHT, _BENT = 50.0, 20.0
+# The share by which such a corner must raise the stress, to be worth a warning.
+_RAISED = 0.03
 
 
 def _normals_near(body: Body, facets: Array, point: Array, radius: float) -> Array:
@@ -78,17 +81,41 @@ def _artefact(body: Body, conditions: list[ResolvedCondition], site: Site) -> st
     return None
 
 
-def _is_faceted(body: Body, site: Site) -> bool:
-    """Whether a site is at a corner between long, straight facets that stand for a curve."""
-    if body.shape.degree > 1 or site.section.is_inner:
-        return False
-    everywhere, point = np.ones(len(body.facets), dtype=bool), site.section.origin
-    near, wide = (_normals_near(body, everywhere, point, share * site.depth) for share in (0.2, 1.0))
-    turns = [
-        (normals @ normals.T).min(initial=1.0)
-        for normals in (np.unique(each.round(4), axis=0) for each in (near, wide))
-    ]
-    return bool(_FACETED[0] < turns[0] < _FACETED[1] and turns[1] > turns[0] - 1e-3)
+def _corners_near(body: Body, point: Array, radius: float) -> list[Array]:
+    """The corners of the boundary facets that may come within a radius of a point, and the normals there."""
+    corners = body.facet_vertices()[..., : body.dim]
+    is_near = np.linalg.norm(corners - point, axis=2).min(axis=1) < radius + 0.7 * diameters(corners)
+    samples = sample(body, body.dim - 1, body.facet_cells[is_near], None)
+    assert samples.normals is not None
+    x, normals = samples.transfer(body).x()[: body.dim].T, samples.normals[:, : body.dim]
+    return gathered(body.comm, x.reshape(-1, body.dim, body.dim), normals.reshape(-1, body.dim, body.dim))
+
+
+def _false_corner(body: Body, site: Site) -> float:
+    """The angle of a corner at a site that probably stands for a curve, and matters. Otherwise zero."""
+    point, radius = site.section.peak.point, site.depth / 2
+    corners, normals = _corners_near(body, point, radius)
+    middles, is_near = (
+        np.repeat(corners.mean(axis=1), body.dim, axis=0),
+        np.linalg.norm(corners - point, axis=2).reshape(-1) < radius,
+    )
+    x, normals, middles = (
+        corners.reshape(-1, body.dim)[is_near],
+        normals.reshape(-1, body.dim)[is_near],
+        middles[is_near],
+    )
+    a, b = KDTree(x).query_pairs(1e-5 * radius, output_type="ndarray").T
+    is_hollow = ((middles[b] - middles[a]) * (normals[a] - normals[b])).sum(axis=1) > 0
+    angle = _degrees((normals[a] * normals[b]).sum(axis=1)[is_hollow])
+    corners, normals = _corners_near(body.root, point, radius)
+    # The stress at a corner goes as about this power of the distance, from as far as a facet is long.
+    rise = (diameters(corners).min(initial=np.inf) / site.depth) ** (angle / 180) - 1
+    return angle * (rise > _RAISED and (angle < _SLIGHT or _degrees(normals @ normals.mT) > _BENT))
+
+
+def _degrees(cosines: Array) -> float:
+    """The largest of some angles."""
+    return float(np.degrees(np.arccos(cosines.min(initial=1.0).clip(-1, 1))))
 
 
 def check_site(body: Body, conditions: list[ResolvedCondition], site: Site) -> None:
@@ -110,9 +137,9 @@ def check_site(body: Body, conditions: list[ResolvedCondition], site: Site) -> N
             "so its load may be far off. Use triangles or tetrahedra, or cells of "
             f"{rounded(site.depth / 4):g} there."
         )
-    elif _is_faceted(body, site):
+    elif angle := _false_corner(body, site):
         warn(
-            f"A crack starts at {place}, where two straight facets meet at a slight angle. If they stand "
-            f"for a curve, its load is too low. Use a mesh of order 2, or cells of {rounded(site.depth):g} "
-            "there."
+            f"A crack starts at {place}, where two of the mesh's facets make a corner of {angle:.2g}°. If "
+            "they stand for a smooth curve, the load is too low. Give that curve smaller cells, of order 2: "
+            "in gmsh, by Mesh.MeshSizeFromCurvature = 30."
         )
