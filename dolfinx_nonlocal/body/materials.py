@@ -155,6 +155,10 @@ class Materials:
         """Whether a constant is more than a number."""
         return name in self._fields
 
+    def is_by_group(self, name: str) -> bool:
+        """Whether a constant has a number for each cell group."""
+        return isinstance(self._given[name], Mapping)
+
     def at(self, name: str, points: Transfer) -> Any:
         """One material constant at some points: an array, or a number if it is uniform."""
         if name not in self._fields:

@@ -8,25 +8,28 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from dolfinx_nonlocal.body.body import Body, anywhere
+from dolfinx_nonlocal.body.body import anywhere
+from dolfinx_nonlocal.body.materials import Materials
 from dolfinx_nonlocal.body.quadrature import sample
 from dolfinx_nonlocal.body.transfer import Transfer
 from dolfinx_nonlocal.boundary.resolved import ResolvedCondition
 from dolfinx_nonlocal.onset.stresses import StressField
 from dolfinx_nonlocal.regions.traces import Gaps
 from dolfinx_nonlocal.support.arrays import Array
-from dolfinx_nonlocal.support.collective import gathered, largest
+from dolfinx_nonlocal.support.collective import gathered, largest, total
 from dolfinx_nonlocal.support.vectors import ASKEW
 
 # By dimension, as shares of a maximum: the dip that separates it from a higher one, and how far below it a
 # point is still on its ridge or plateau.
 _DIP, _LEVEL = {2: 0.03, 3: 0.1}, {2: 0.002, 3: 0.02}
 # The most cells that are searched, and the most maxima of single cells that are looked at.
-_MOST_CELLS, _MOST_LOOKED_AT = 200_000, 200
+_MOST_CELLS, _MOST_LOOKED_AT = 200_000, 1000
 # A peak is sharp if the stress falls below this share within its cell.
 _SHARP = 0.75
 # Of the largest stress in the body: a tension that counts as none.
 _NO_TENSION = 1e-4
+# About how many points a strength is read at, if it may vary within a cell.
+_STRENGTH_SAMPLES = 500_000
 
 #: From some points and the material's length at each, to flags. It is not collective.
 type Allowed = Callable[[Array, Array], Array]
@@ -44,11 +47,29 @@ class Peak(NamedTuple):
     name: int  #: Tells the peaks of one map apart. It stays as a peak is followed to another map.
 
 
-def _samples(body: Body, conditions: list[ResolvedCondition]) -> tuple[Array, Array, Array, Array]:
+def _weakest_points(materials: Materials) -> tuple[Array, Array]:
+    """The own cells in which the strength varies, and the reference coordinates where it is least."""
+    body, shape = materials.body, materials.body.shape
+    cells = np.arange(body.cells)
+    if not materials.varies("strength") or materials.is_by_group("strength"):
+        return cells[:0], np.zeros((0, 3))
+    across = max(int((_STRENGTH_SAMPLES / total(body.comm, body.cells)) ** (1 / body.dim)), 2)
+    inner = basix.create_lattice(shape.cell, across + body.dim, basix.LatticeType.equispaced, False)
+    points = shape.centred(inner)
+    hosts = Transfer(
+        body, Transfer.numbers(body, cells.repeat(len(points))), np.tile(points, (len(cells), 1))
+    )
+    strengths = materials.at("strength", hosts).reshape(len(cells), len(points))
+    varies = strengths.min(axis=1) < (1 - _DIP[2]) * strengths.max(axis=1)
+    return cells[varies], points[strengths.argmin(axis=1)[varies]]
+
+
+def _samples(materials: Materials, conditions: list[ResolvedCondition]) -> tuple[Array, Array, Array, Array]:
     """Points in the own cells: their cells, reference coordinates, merits, and normals if on a facet.
 
     The merit is 0 inside the body, 1 on its boundary, and 2 on a facet without a condition.
     """
+    body, (weak, weakest) = materials.body, _weakest_points(materials)
     shape, cells = body.shape, np.arange(body.cells)
     corners, vertices = basix.geometry(shape.cell), body.entities_of(body.dim, 0)[: body.cells]
     points = shape.centred(np.vstack([corners, basix.make_quadrature(shape.cell, 2)[0]]))
@@ -59,10 +80,10 @@ def _samples(body: Body, conditions: list[ResolvedCondition]) -> tuple[Array, Ar
     is_free = ~np.any([np.zeros(len(body.facets)), *(each.facets for each in conditions)], axis=0)
     assert facets.normals is not None
     return (
-        np.r_[np.repeat(cells, len(points)), facets.cell],
-        np.vstack([np.tile(points, (body.cells, 1)), facets.reference]),
-        np.r_[merits.reshape(-1), 1 + is_free[facets.entity]],
-        np.vstack([np.zeros((merits.size, 3)), facets.normals])[:, : body.dim],
+        np.r_[np.repeat(cells, len(points)), weak, facets.cell],
+        np.vstack([np.tile(points, (body.cells, 1)), weakest, facets.reference]),
+        np.r_[merits.reshape(-1), 0 * weak, 1 + is_free[facets.entity]],
+        np.vstack([np.zeros((merits.size + len(weak), 3)), facets.normals])[:, : body.dim],
     )
 
 
@@ -81,7 +102,7 @@ class StressMap:
     ) -> None:
         body = field.materials.body
         self._dim, comm = body.dim, body.comm
-        cells, reference, merits, outward = _samples(body, conditions)
+        cells, reference, merits, outward = _samples(field.materials, conditions)
         hosts = Transfer(body, Transfer.numbers(body, cells), reference)
         stressed = field.at_hosts(hosts)
         uses = stressed.uses(normals := stressed.worst_normals())
