@@ -7,6 +7,7 @@ import numpy as np
 
 from dolfinx_nonlocal.body.materials import Materials, can_break
 from dolfinx_nonlocal.body.transfer import Transfer
+from dolfinx_nonlocal.models import UNBREAKABLE
 from dolfinx_nonlocal.particles.locating import find_cells
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import total
@@ -76,8 +77,10 @@ class StressField(NamedTuple):
         """The stress at each rank's own points. One that no particle can see counts as outside."""
         materials, (constant, varying) = self.materials, self.stresses(hosts)
         lam, mu = materials.moduli(hosts)
+        strength, energy = (materials.at(name, hosts) for name in ("strength", "fracture_energy"))
         columns = (
-            *(materials.at(name, hosts) for name in ("strength", "fracture_energy")),
+            np.where(can_break(energy), strength, UNBREAKABLE),
+            energy,
             4 * mu * (lam + mu) / (lam + 2 * mu),
         )
         is_known = np.isfinite(varying).all(axis=(1, 2))

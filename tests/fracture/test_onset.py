@@ -182,8 +182,8 @@ def test_a_point_load_is_warned_of():
     [
         (solid(), [dnl.Pressure([plane(1, 0), plane(1, 2)], 1)], "no tension"),
         (solid(), [dnl.Dirichlet(plane(1, 0), [1, 2])], "no tension"),
-        (solid(np.inf), PULL, "no tension where the strength is finite"),
-        (solid(fracture_energy=np.inf), PULL, "fracture_energy is finite"),
+        (solid(np.inf), PULL, "no tension where the strength and"),
+        (solid(fracture_energy=np.inf), PULL, "fracture_energy are finite"),
         (solid(1e6), PULL, "same units"),
         (solid(fracture_energy=None), PULL, "needs the model's fracture_energy"),
     ],
@@ -248,3 +248,28 @@ def test_in_3d_a_further_crack_is_warned_of():
     )
     with pytest.warns(dnl.AccuracyWarning, match="further crack would start.*about 0.1"):
         next(dnl.NonlocalProblem(box([1, 2, 1], 4), model, bcs, cracks=[penny]).grow())
+
+
+@pytest.mark.serial
+def test_a_weak_spot_within_one_cell_is_found():
+    def strength(x):
+        return np.where(np.hypot(x[0] - 0.405, x[1] - 1.16) < 0.035, 0.5, 1)
+
+    (state,) = states(solid(strength, fracture_energy=1e-4), PULL)
+    assert state.load_factor == pytest.approx(0.5, rel=0.01)
+    assert state.crack_starts[0] == pytest.approx([0.405, 1.16], abs=0.035)
+
+
+@pytest.mark.serial
+def test_a_peak_that_cannot_break_does_not_hide_the_rest():
+    def in_grip(x):
+        return x[1] < 0.5
+
+    found = [
+        states(model, CLAMPED)[0].load_factor
+        for model in (
+            solid(lambda x: np.where(in_grip(x), np.inf, 1)),
+            solid(fracture_energy=lambda x: np.where(in_grip(x), np.inf, 0.05)),
+        )
+    ]
+    assert found[1] == pytest.approx(found[0], rel=0.02)

@@ -91,8 +91,9 @@ class FromIntact:
         loaded, horizon = bench.loaded(), None if options.longest_horizon else discretiser.model.horizon
         if not (peaks := list(loaded.mapped().peaks())):
             raise InputError(
-                "No crack can start: these loads give no tension where the strength is finite. Check their "
-                "signs, and that one of them is not constant. Crushing and shear failure are not modelled."
+                "No crack can start: these loads give no tension where the strength and the fracture_energy "
+                "are finite. Check those, the loads' signs, and that one load is not constant. Crushing and "
+                "shear failure are not modelled, so a tension under 3% of a compression beside it is ignored."
             )
         if max(peak.length for peak in peaks) <= SHORTEST_LENGTH * (size := discretiser.body.extent.max()):
             raise InputError(
@@ -103,7 +104,7 @@ class FromIntact:
             raise InputError(
                 f"No crack can start. The tension is highest at {describe_point(peaks[0].point, 4)}, but no "
                 "load gives a crack there the energy that it needs. Check that the fracture_energy is "
-                "finite there, and in the unit of the strength times a length."
+                "in the unit of the strength times a length."
             )
         self._birth = birth
 
