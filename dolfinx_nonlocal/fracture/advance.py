@@ -31,25 +31,35 @@ class OpenTip(NamedTuple):
     direction: Array  #: The unit vector along which the tip would go.
     kinks: bool  #: Whether that direction leaves the crack's last segment.
     may_turn: bool  #: Whether the step may be turned, once its effect is known.
+    is_wing: bool  #: Whether the step must then keep its first direction, and bend.
     speed: float
     tied: float  #: The speed of a tip whose K is as little lower as the lattice can make it.
 
 
 class Move(NamedTuple):
-    """One tip's straight advance."""
+    """One tip's advance. It is straight, but for the first of a wing."""
 
     start: OpenTip
     target: Array
     is_free: bool = False  #: Whether no wall, other tip or other material has a say in where it ends.
+    corners: tuple[Array, ...] = ()  #: The points that the tip passes on its way to the target.
+
+    @property
+    def path(self) -> Array:
+        """The points from the start to the target."""
+        return np.array([self.start.point, *self.corners, self.target])
 
     @property
     def length(self) -> float:
         """How far the tip goes."""
-        return float(np.linalg.norm(self.target - self.start.point))
+        return float(np.linalg.norm(np.diff(self.path, axis=0), axis=1).sum())
 
     def shortened(self, share: float) -> "Move":
         """The first part of the advance."""
-        return Move(self.start, self.start.point + share * (self.target - self.start.point))
+        path = self.path
+        marks = np.r_[0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()] / self.length
+        target = np.array([np.interp(share, marks, each) for each in path.T])
+        return Move(self.start, target, corners=tuple(path[(marks > 0) & (marks < share * (1 - 1e-6))]))
 
 
 class Advance:
@@ -106,7 +116,7 @@ class Advance:
 def _meet_halfway(moves: list[Move], near: float) -> list[Move]:
     """Two tips that would end near each other, or pass, and that face each other, meet between them."""
     result = list(moves)
-    for (i, (a, end_a, _)), (j, (b, end_b, _)) in itertools.combinations(enumerate(moves), 2):
+    for (i, (a, end_a, *_)), (j, (b, end_b, *_)) in itertools.combinations(enumerate(moves), 2):
         gap = b.point - a.point
         distance, steps = np.linalg.norm(gap), np.linalg.norm([end_a - a.point, end_b - b.point], axis=1)
         if min(gap @ a.direction, -gap @ b.direction) > _FACING * distance and distance < steps.sum() + near:
@@ -132,8 +142,8 @@ def _find_move(state: State, moving: OpenTip, step: float) -> Move | None:
 
 def is_clear(state: State, move: Move) -> bool:
     """Whether nothing stands in the way of a move. Collective."""
-    way = (move.target - move.start.point) / move.length
-    found = _find_move(state, move.start._replace(direction=way), move.length)
+    length = float(np.linalg.norm(chord := move.target - move.start.point))
+    found = _find_move(state, move.start._replace(direction=chord / length), length)
     return found is not None and found.is_free
 
 

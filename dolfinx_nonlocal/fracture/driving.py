@@ -117,6 +117,10 @@ class Loading(ABC):
     def speeds(self, factors: Factors, drive: Drive) -> Speeds:
         """How their speeds would change with their K."""
 
+    def next_turns(self, factors: Factors, drive: Drive) -> Array:
+        """How each site will turn when it next moves."""
+        return drive.turn
+
 
 class Rising(Loading):
     """The varying loads rise from zero until a site is critical."""
@@ -134,6 +138,11 @@ class Rising(Loading):
     def speeds(self, factors: Factors, drive: Drive) -> Speeds:
         """A steep power of K, so that a front keeps to the shape along which it is equally critical."""
         return lambda multiples: drive.speed * multiples**_STEEPNESS
+
+    def next_turns(self, factors: Factors, drive: Drive) -> Array:
+        """Each site's turn at its own critical level. With constant loads, it is another at each level."""
+        levels = _critical_levels(factors)
+        return hoop(factors.at(np.where(levels < np.inf, levels, drive.level)))[0]
 
     @staticmethod
     def relief(speeds: Array) -> float:

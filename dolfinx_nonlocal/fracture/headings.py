@@ -14,6 +14,18 @@ from dolfinx_nonlocal.mechanics.state import State
 _SETTLED, _AFTER_KINK = math.radians(2.0), math.radians(12.0)
 # In radians: the most that one correction turns a step.
 _MOST = math.radians(25.0)
+# The equal segments of a wing's first step: the share of its turn that each has. That grows as the root of
+# the length, as in the theory of kinks. And in radians, the most turn that leaves no kink between them.
+_BENDS, _MOST_BENT = np.array([0, 0.3, 0.55, 0.7, 0.81, 0.91, 1]), math.radians(60.0)
+
+
+def _turned_by(move: Move, angle: float) -> Move:
+    """A move turned to the left about its start, or bent if it begins a wing. It ends as far away."""
+    line = np.array([move.target, move.start.point])
+    angles = np.clip(angle, -_MOST_BENT, _MOST_BENT) * _BENDS if move.start.is_wing else [angle]
+    arms = np.cumsum([turned(line, each) for each in angles], axis=0)
+    *corners, target = move.start.point + move.length / np.linalg.norm(arms[-1]) * arms
+    return move._replace(target=target, corners=tuple(corners))
 
 
 class Headings:
@@ -41,8 +53,7 @@ class Headings:
             if len(tried) > 1:
                 slope = min((turn - tried[-2][1]) / (tried[-1][0] - tried[-2][0]), -0.5)
             self._angles[i] += float(np.clip(-turn / slope, -_MOST, _MOST))
-            way = turned(np.array([planned.target, planned.start.point]), self._angles[i])
-            move = planned._replace(target=planned.start.point + planned.length * way)
+            move = _turned_by(planned, self._angles[i])
             if is_clear(self._state, move):
                 self._moves[i], has_changed = move, True
             else:

@@ -43,7 +43,11 @@ class TipStep(NamedTuple):
     @property
     def cracks(self) -> CrackSet:
         """The cracks after the moves."""
-        return self.before.advanced({move.start.tip: move.target for move in self.moves})
+        cracks = self.before
+        for move in self.moves:
+            for point in move.path[1:]:
+                cracks = cracks.advanced({move.start.tip: point})
+        return cracks
 
     @property
     def length(self) -> float:
@@ -151,7 +155,7 @@ class Tips(Propagator[TipSurvey, TipStep]):
             line, turn = state.cracks.from_tip(tip), drive.turn[i] * (tip in self._turning)
             # A wing leaves a closed tip at the angle of the theory, and bends only then.
             is_wing = tip.crack in state.cracks.touching and abs(turn) > _WING
-            ways = turned(line, turn), abs(turn) > KINK, tip in self._turning and not is_wing
+            ways = turned(line, turn), abs(turn) > KINK, tip in self._turning, is_wing
             tips.append(OpenTip(tip, line[0], *ways, speed[i], tied[i] or speed[i]))
         moves = self._advance.targets(state, tips, step, left, self._loading.moves_all)
         # The first kink in fatigue keeps the angle of the theory: unlike a peak load, a life hardly feels it.
@@ -164,7 +168,7 @@ class Tips(Propagator[TipSurvey, TipStep]):
         Where there is compression along a crack, a step along the largest hoop stress overshoots, and the
         path would zigzag.
         """
-        turns = dict(zip(reached.tips, reached.drive.turn, strict=True))
+        turns = dict(zip(reached.tips, self._loading.next_turns(reached.factors, reached.drive), strict=True))
         moves = step.headings and step.headings.correct(turns)
         return step._replace(moves=moves) if moves else None
 

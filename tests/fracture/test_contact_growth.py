@@ -54,6 +54,18 @@ def test_a_rising_load_must_first_overcome_a_constant_compression(constant, vary
     assert state.K_max == pytest.approx(TOUGHNESS, rel=0.01)
 
 
+@pytest.mark.study
+def test_confined_wings_need_a_rising_load_that_does_not_depend_on_the_step():
+    curves = []
+    for step in (0.15, 0.3):
+        states = list(centre_crack(-0.1 * np.eye(2), exact.squeeze(45), 0.3).grow(length=1.2, step=step))
+        lengths = [np.linalg.norm(np.diff(each.cracks[0].points, axis=0), axis=1).sum() for each in states]
+        curves.append((lengths, [each.load_factor for each in states]))
+        ends = states[-1].cracks[0].points[[0, -1]] - states[0].cracks[0].points.mean(axis=0)
+        assert (np.diff(curves[-1][1]) > 0).all() and ends[0] == pytest.approx(-ends[1], abs=0.02)
+    assert curves[1][1] == pytest.approx(np.interp(curves[1][0], *curves[0]), rel=0.05)
+
+
 def test_a_crack_that_sticks_does_not_grow():
     with pytest.warns(dnl.AccuracyWarning, match="nothing grows"):
         (state,) = centre_crack(None, exact.squeeze(60), 1.0).grow()
