@@ -16,8 +16,9 @@ from dolfinx_nonlocal.boundary.resolved import LoadFactors, ResolvedCondition, r
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.cracks.fronts import require_fronts
 from dolfinx_nonlocal.cracks.ligaments import warn_of_ligaments
+from dolfinx_nonlocal.cracks.overlaps import warn_of_overlaps
 from dolfinx_nonlocal.discretisation.medium import Medium
-from dolfinx_nonlocal.discretisation.thin_materials import warn_of_empty_groups
+from dolfinx_nonlocal.discretisation.thin_materials import warn_of_empty_groups, warn_of_thin_layers
 from dolfinx_nonlocal.errors import InputError, warn
 from dolfinx_nonlocal.lattice.stencil import Stencil
 from dolfinx_nonlocal.local.degree import choose_degree
@@ -98,7 +99,9 @@ class Discretiser:
             cracks = cracks.placed_in(cloud)
             cloud.warn_if_thin(bool(cracks.cutting) or (self.model.has("density") and self.region is None))
             warn_of_ligaments(cloud, cracks.cutting)
+            warn_of_overlaps(cloud.lattice, cracks.cutting)
             warn_of_empty_groups(cloud, self.model)
+            warn_of_thin_layers(cloud, self.model, discretisation.medium.moduli[-1])
             warn_of_coarse_cells(cloud, cracks.cutting, local.forms.degree)
         if cracks and not cracks.cutting and not (cloud.region.is_whole or self.follows_cracks):
             discretisation = self.discretise(cracks, progress)  # Cracks ask for other finite elements.
