@@ -50,6 +50,8 @@ _MISFIT_IN_K, _MISFIT_IN_STRAIN = 0.05, 0.02
 _LEFT_IN_K, _LEFT_IN_FIELD, _LEFT_IN_EXPANSION = 0.035, 0.03, 0.015
 # The first of those shares, where a pressure varies within the ring in 3D.
 _LEFT_OF_PRESSURE = 0.03
+# In 2D, a pressure jumps if it changes by this share between two samples.
+_JUMP = 0.1
 # In horizons: how far off a crack its faces are looked at.
 _EYE = 0.8
 # In horizons: how far `clearance` looks.
@@ -163,6 +165,13 @@ def clearance(state: State, tip: Tip) -> float:
     return min(_ring_at_tip(state, tip, radius)[0].obstacle.distance, radius)
 
 
+def _even_length(r: Array, pressure: Array, reach: float) -> float:
+    """If samples of a pressure jump within reach of a tip, the distance of the first. Otherwise infinity."""
+    r, first = np.unique(r.round(6), return_index=True)
+    jumps = np.abs(np.diff(pressure[first]))[r[1:] < reach]
+    return max(r[0], 1e-3) if (jumps > _JUMP * np.abs(pressure).max(initial=0.0)).any() else math.inf
+
+
 def at_tip(state: State, tip: Tip) -> Intensity:
     """The stress intensity at a tip of a 2D crack. Collective."""
     spacing, ratio = state.cloud.lattice.spacing, state.cloud.layout.stencil.ratio
@@ -191,7 +200,9 @@ def at_tip(state: State, tip: Tip) -> Intensity:
         return -pressure * normals - slope * (at / way).real * stress
 
     crack = near_part(turned(line - line[0]), REACH * OUTER[2] * ratio)
-    fitted = plane_factors(crack, (r, angle), u, weights, ring.moduli, face_loads)
+    reach = 0.0 if tip.crack in state.cracks.touching else INNER * ratio
+    even = _even_length(np.abs(faces), ring.pressure, reach)
+    fitted = plane_factors(crack, (r, angle), u, weights, ring.moduli, face_loads, even)
     deformation = _deformation(x, np.array([u.real, u.imag]), weights)
     found = _judged(state, ring, ring.obstacle, fitted, r, heated.misfit, deformation)
     return with_closure(state, tip.crack, line[0], found)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dolfinx_nonlocal.fracture.dislocations import DislocationLayer
+from dolfinx_nonlocal.fracture.dislocations import DislocationLayer, find_hook
 from dolfinx_nonlocal.fracture.least_squares import Fitted, mean_size, weighted_fit
 from dolfinx_nonlocal.support.arrays import Array
 
@@ -54,6 +54,7 @@ def plane_factors(
     weights: Array,
     moduli: tuple[float, ...],
     face_loads: Callable[[Array, Array], Array],
+    even: float = math.inf,
 ) -> Fitted:
     """Fit the fields to the particles around a tip.
 
@@ -64,18 +65,21 @@ def plane_factors(
         weights: The particles' weights in the fit.
         moduli: Lamé's λ and μ.
         face_loads: Gives the traction σ n at points of the crack, for the unit normals n there.
+        even: If that jumps near the tip, how far from the tip it does not.
     """
     (lam, mu), size = moduli, float(polar[0].max())
     r, angle, kolosov = polar[0] / size, polar[1], (lam + 3 * mu) / (lam + mu)
     z, layer = r * np.exp(1j * angle), DislocationLayer(line / size, kolosov)
 
-    path = np.interp(
-        np.arange(_SAMPLES * len(layer.middles) + 1) / _SAMPLES, range(len(layer.nodes)), layer.nodes
-    )
-    steps = np.diff(path)
-    forces = face_loads(size * (path[:-1] + steps / 2), -1j * steps / np.abs(steps)) * np.abs(steps)
-    applied = 1j * forces.cumsum()[_SAMPLES // 2 - 1 :: _SAMPLES]
-    densities = layer.carrying(np.column_stack([applied, -_polynomials(layer.middles, kolosov)[1]]))
+    def densities_of(layer: DislocationLayer) -> Array:
+        """For the loads on the faces, and then for each polynomial."""
+        places = np.arange(_SAMPLES * len(layer.middles) + 1) / _SAMPLES
+        steps = np.diff(path := np.interp(places, range(len(layer.nodes)), layer.nodes))
+        forces = face_loads(size * (path[:-1] + steps / 2), -1j * steps / np.abs(steps)) * np.abs(steps)
+        applied = 1j * forces.cumsum()[_SAMPLES // 2 - 1 :: _SAMPLES]
+        return layer.carrying(np.column_stack([applied, -_polynomials(layer.middles, kolosov)[1]]))
+
+    densities = densities_of(layer)
     loaded, *opened = layer.displacements(z, densities).T
     fields = np.array(
         [
@@ -89,7 +93,11 @@ def plane_factors(
         np.stack([fields.real, fields.imag], axis=1), np.array([values.real, values.imag]), weights
     )
     # The opening is 2 (κ + 1) K √(r / 2π), and the sliding likewise.
-    jumps = layer.series(densities) @ np.r_[1, found[-len(opened) :]] / (2 * (kolosov + 1))
+    series = layer.series(densities)
+    if (plain := min(find_hook(line / size), even / size)) < math.inf:
+        finer = DislocationLayer(line / size, kolosov, plain)
+        series[0] = finer.series(densities_of(finer))[0]
+    jumps = series @ np.r_[1, found[-len(opened) :]] / (2 * (kolosov + 1))
     first, third = np.column_stack([jumps.imag, jumps.real])
     terms = math.sqrt(2 * math.pi * size) * np.array([first, -found[:2] * size, third / size])
     return Fitted(terms[0], terms[1], terms[2], mean_size(left, weights) * size / (2 * mu))

@@ -162,3 +162,36 @@ def test_semicircular_surface_crack_up_to_the_surface():
     assert solution.stress_intensity(0, front[::5])[:, 0] == pytest.approx(known, rel=0.03)
     with pytest.raises(dnl.InputError, match="no tip inside the body"):
         solution.stress_intensity(0, [[0, 0, -1]])
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("hook", [1e-4, 3e-3])
+def test_a_tiny_hook_at_the_tip_has_the_k_of_a_kink(hook):
+    """Cotterell and Rice (1980), for a kink of 15° from a tip in pure opening."""
+    half = np.radians(15) / 2
+    crack = dnl.Crack([[-1, 0], [1, 0], [1 + hook * np.cos(2 * half), hook * np.sin(2 * half)]])
+    solution = solve(wide_plate(), 1 / 6, [dnl.Pressure("*", -1.0)], crack)
+    known = np.sqrt(np.pi) * np.cos(half) ** 2 * np.array([np.cos(half), np.sin(half)])
+    assert_within(0.03, np.abs(solution.stress_intensity(crack, -1)), known)
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("dry", [5e-4, 0.01, 0.04])
+def test_a_pressure_that_ends_just_short_of_the_tip(dry):
+    crack = dnl.Crack([[-1, 0], [1, 0]])
+    solution = solve(wide_plate(), 1 / 6, [dnl.Pressure(crack, lambda x: np.abs(x[0]) < 1 - dry)], crack)
+    known = 2 / np.sqrt(np.pi) * np.arcsin(1 - dry)
+    assert_within(0.03, solution.stress_intensity(crack, -1), np.array([known, 0]))
+
+
+@pytest.mark.parametrize(
+    ("cracks", "cause"),
+    [
+        ([[[-1, 0], [1, 0]], [[0, 0], [1, 0]]], "ends together with another crack"),
+        alone([[[-1, 0], [1, 0], [-0.5, 0]]], "folds back on itself"),
+    ],
+)
+def test_a_tip_that_is_drawn_twice_is_warned_of(cracks, cause):
+    model = dnl.LPS(0.2, E=1, nu=0.3)
+    with pytest.warns(dnl.AccuracyWarning, match=cause + r" near \(1"):
+        dnl.NonlocalProblem(wide_plate(), model, cracks=list(map(dnl.Crack, cracks)), region="auto")
