@@ -58,3 +58,17 @@ def test_a_group_without_particles_is_named_unless_it_is_outside_the_region(mode
     with pytest.warns(dnl.AccuracyWarning, match='No particle lies in the cell group "glue"'):
         dnl.NonlocalProblem(mesh, model, origin=SPACING / 2, degree=2)
     dnl.NonlocalProblem(mesh, model, origin=SPACING / 2, degree=2, region=lambda x: x[1] > 0)
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (dnl.LPS(HORIZON, E={"glue": 0.01, "wood": 1}, nu=0.3), "lower E"),
+        alone(dnl.LPS(HORIZON, E={"glue": 10, "wood": 1}, nu=0.3), "higher E"),
+        alone(dnl.Poisson(HORIZON, conductivity={"glue": 0.1, "wood": 1}), "lower conductivity"),
+    ],
+)
+def test_a_soft_or_stiff_layer_that_bonds_reach_across_is_named(model, words):
+    with pytest.warns(dnl.AccuracyWarning, match=f'group "glue" has a far {words}'):
+        dnl.NonlocalProblem(glued(1.5, 20), model, origin=SPACING / 2, degree=2)
+    dnl.NonlocalProblem(glued(3.3, 20), model, origin=SPACING / 2, degree=2)
