@@ -16,6 +16,10 @@ from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 MOST_TRIANGLES = 50_000
 # Of a surface's size: points that are closer are one point, and a side must pass further through a triangle.
 _SAME, _THROUGH = 1e-7, 1e-4
+# Corners within this share of a surface's size are one too, if also within that of their shortest sides.
+_ROUNDED, _OF_SIDE = 1e-3, 0.02
+# Of a triangle's longest side: one that does not count for that, since its ends may be one point.
+_SLIVER = 1e-3
 # The triangles whose neighbours are looked up at a time.
 _BATCH = 256
 
@@ -61,11 +65,24 @@ def check_triangles(given: Any, points: int) -> Array:
     return rows.astype(np.int64)
 
 
+def _same_points(points: Array, triangles: Array, size: float) -> Array:
+    """A number for each of some distinct points, which those share that differ only by rounding."""
+    sides, shortest = _sides(triangles), np.full(len(points), np.inf)
+    lengths = np.linalg.norm(points[sides[:, 0]] - points[sides[:, 1]], axis=1)
+    is_long = lengths > _SLIVER * lengths.reshape(-1, 3).max(axis=1).repeat(3)
+    np.minimum.at(shortest, sides[is_long], lengths[is_long, None])
+    reach = np.clip(_OF_SIDE * np.where(shortest < np.inf, shortest, 0), _SAME * size, _ROUNDED * size)
+    found = KDTree(points).query_ball_point(points, reach)
+    a, b = np.repeat(np.arange(len(points)), [len(each) for each in found]), np.concatenate(found)
+    is_mutual = np.linalg.norm(points[a] - points[b], axis=1) <= reach[b]
+    return _components(len(points), a[is_mutual], b[is_mutual])
+
+
 def connect(points: Array, triangles: Array) -> Array:
     """Triangles that share repeated points, and that all face the way of the first one of their piece."""
     size = np.ptp(points[triangles], axis=(0, 1)).max()
     _, first, numbers = np.unique(points + 0.0, axis=0, return_index=True, return_inverse=True)
-    sets = _components(len(first), *KDTree(points[first]).query_pairs(_SAME * size, output_type="ndarray").T)
+    sets = _same_points(points[first], numbers.reshape(-1)[triangles], size)
     triangles = first[np.unique(sets, return_index=True)[1]][sets][numbers.reshape(-1)][triangles]
     triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
     if not len(triangles) or np.linalg.norm(area_vectors(points[triangles]), axis=1).sum() <= _SAME * size**2:

@@ -9,7 +9,7 @@ from front_accuracy import SOLID
 import dolfinx_nonlocal as dnl
 from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.body.materials import Materials
-from dolfinx_nonlocal.body.surfaces import area_vectors
+from dolfinx_nonlocal.body.surfaces import area_vectors, connect
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.cracks.fronts import find_fronts
 from dolfinx_nonlocal.cracks.sweeping import Sweep, swept
@@ -180,3 +180,12 @@ def test_a_pressure_that_the_ring_cannot_resolve_is_warned_of_and_does_not_steer
     with pytest.warns(dnl.AccuracyWarning, match="change of the pressure"):
         opening, sliding, _ = solution.stress_intensity(0, [[0.5**0.5, 0.5**0.5, 0]])[0]
     assert abs(sliding) < 0.2 * opening
+
+
+@pytest.mark.serial
+def test_corners_that_differ_by_rounding_are_joined():
+    points, triangles = cap(np.pi / 4)
+    loose = points[triangles].reshape(-1, 3)
+    loose += np.random.default_rng(0).uniform(-5e-6, 5e-6, loose.shape)
+    crack = dnl.Crack(loose, np.arange(len(loose)).reshape(-1, 3))
+    assert len(np.unique(connect(crack.points, crack.triangles))) == 8 * 48 + 1
