@@ -36,9 +36,7 @@ def follow(
         has_rows = comm.rank == 0 and resumed and case.history is not None and case.history.exists()
         rows = read_history(case.history) if has_rows and case.history else []
         if rows and case.checkpoint:
-            noted = read_header(case.checkpoint)[0].get("probes", probes.tolist())
-            if len(noted) != len(probes) or not np.allclose(np.ravel(noted), probes.ravel(), 1e-12, 0):
-                raise _other_probes(case, f"its probes were at {noted}")
+            _check_probes(case, rows, read_header(case.checkpoint)[0], probes)
     rows = comm.bcast(rows)
     with together(comm):
         has_fronts = comm.rank == 0 and resumed and case.fronts is not None and case.fronts.exists()
@@ -88,12 +86,25 @@ def _other_probes(case: Case, reason: str) -> InputError:
     )
 
 
+def _rows_at(rows: list[dict[str, Any]], time: float) -> list[dict[str, Any]]:
+    return [row for row in rows if abs(row["time"] - time) <= 1e-12 * time]
+
+
+def _check_probes(case: Case, rows: list[dict[str, Any]], header: dict[str, Any], probes: Array) -> None:
+    """Refuse a history unless it was written with the checkpoint, and with these probes."""
+    noted = header.get("probes", probes.tolist())
+    if len(noted) != len(probes) or not np.allclose(np.ravel(noted), probes.ravel(), 1e-12, 0):
+        raise _other_probes(case, f"its probes were at {noted}")
+    if len(probes) and "time" in rows[0] and not _rows_at(rows, header["time"]):
+        raise _other_probes(case, f"it has no row at t = {header['time']:g}, so it is from another run")
+
+
 def _before(case: Case, rows: list[dict[str, Any]], first: dict[str, Any]) -> list[dict[str, Any]]:
     if rows and list(rows[0]) != ["step", *first]:
         raise _other_probes(case, "its columns are not those of this case")
     # Not every checkpoint has the probes' places, but the values at its time must come out as before.
     probed = [name for name in first if name.startswith("probe ")]
-    for row in (row for row in rows if abs(row["time"] - first["time"]) <= 1e-12 * first["time"]):
+    for row in _rows_at(rows, first["time"]):
         size = max((abs(each[name]) for each in rows for name in probed), default=0.0)
         if any(abs(row[name] - first[name]) > _SAME_VALUE * size for name in probed):
             raise _other_probes(case, f"its probes had other values at t = {first['time']:g}")

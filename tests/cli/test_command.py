@@ -344,6 +344,18 @@ def test_resume_with_a_moved_probe_is_refused(case, has_places):
     assert command(*resume).returncode == 0
 
 
+def test_resume_into_the_history_of_another_run_is_refused(case):
+    case.write_text(WARMED)
+    other = "--set", "output.history=other.csv"
+    assert (
+        command("run", case, *other, "--set", "time.end=7", "--set", "output.probes=[[30, 9]]").returncode
+        == 0
+    )
+    assert command("run", case).returncode == 0
+    process = command("run", case, *other, "--resume", "--set", "time.end=90")
+    assert process.returncode == 2 and "from another run" in process.stderr
+
+
 def test_examples(folder):
     from dolfinx_nonlocal.cli.init import example_names, write_case
     from dolfinx_nonlocal.io.cases.case_files import parse_case
