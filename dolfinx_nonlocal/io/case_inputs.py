@@ -19,9 +19,10 @@ type Fetch = Callable[[Path, str, int], bytes]
 
 _MOST_BYTES = {"crack file": 30 * 10**6, "spectrum file": 200 * 10**6}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-# What starts as a number does, or stands for a missing one, is no title.
+# What starts as a number does, or stands for a missing one, is no title. A spreadsheet shows one that is too
+# wide for its column as a row of #.
 _NO_TITLE = re.compile(
-    r"[-+(]?[.,]?\d|[-+]?(nan|inf|infinity|n/?a|null|none)$|#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)", re.I
+    r"[-+(]?[.,]?\d|[-+]?(nan|inf|infinity|n/?a|null|none)$|#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|###+$)", re.I
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -47,7 +48,7 @@ def read_spectrum(path: Path, fetch: Fetch) -> Array:
     if len(lines) > 2 * MOST_VALUES:
         raise InputError(f'A spectrum may have {MOST_VALUES:,} values, and "{path}" has {len(lines):,} rows.')
     cells = [line.strip(" \t\xa0;,\"'") for line in lines]
-    first = next((i for i, cell in enumerate(cells) if _NO_TITLE.match(cell)), None)
+    first = next((i for i, cell in enumerate(cells) if _NO_TITLE.match(cell) and cell.strip("#")), None)
     if first is None:
         raise InputError(f'"{path}" has no row that starts with a number. Give one value in each row.')
     titles = [i for i in range(first) if cells[i] and cells[i][0] != "#"]

@@ -73,6 +73,7 @@ def test_a_spectrum_as_people_save_it(text, folder):
     ("text", "row", "cause"),
     [
         ("t,f\n0,0.5\n1,1.0", 2, "several columns"),
+        ("####\n0.5\n####\n1", 3, "no number"),
         ("t;f\n0;0,5\n1;1", 2, "several columns"),
         ("0 5\n1 7", 1, "several columns"),
         ("0,5\n1,7", 1, "could part two columns"),
