@@ -128,6 +128,17 @@ def intensity_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
         yield f"{subject} at {describe_point(worst['point'])}: {factors}"
 
 
+def _describe_cycles(first: dict[str, Any], ended: str) -> Iterator[str]:
+    """What lets a user check the units of a law of fatigue, from the first row of the history."""
+    rate = "infinite" if first["da_dN"] is None else f"{first['da_dN']:.4g}"
+    yield f"In the first state, ΔK is {first['delta_K']:.4g} and da/dN is {rate}."
+    if first["delta_K"] > 1.001 * first["K_max"] > 0:
+        yield f"Of that ΔK, {first['K_max']:.4g} is above zero. The laws of Paris and Walker count no more."
+    if ended == "arrested":
+        cause = "nothing grows any more" if first["delta_K"] else "no cycle changes the K of an open crack"
+        yield f"The life has no end, since {cause}."
+
+
 def summarise(report: dict[str, Any], files: list[Path]) -> str:
     """The text of a run's summary, from the object that ``--json`` would print."""
 
@@ -154,10 +165,10 @@ def summarise(report: dict[str, Any], files: list[Path]) -> str:
         words = {"time": "Reached t =", "cycles": "Cycles:", "load_factor": "Largest load factor:"}
         name = next(name for name in words if name in rows[0])
         reached = max(row[name] for row in rows)
-        lines.insert(2, f"{words[name]} {reached:.6g}, over {len(rows)} states. In the last one:")
+        last = "In the last one, at a load factor of 1" if name == "cycles" else "In the last one"
+        lines.insert(2, f"{words[name]} {reached:.6g}, over {len(rows)} states. {last}:")
         if name == "cycles":
-            rate = "infinite" if rows[0]["da_dN"] is None else f"{rows[0]['da_dN']:.4g}"
-            lines.insert(2, f"In the first state, ΔK is {rows[0]['delta_K']:.4g} and da/dN is {rate}.")
+            lines[2:2] = _describe_cycles(rows[0], report["ended"])
     if ended := report.get("ended"):
         lines[2:2] = [*describe_starts(report), describe_ending(ended)]
     if is_in_time:
