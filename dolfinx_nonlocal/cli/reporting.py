@@ -34,8 +34,10 @@ def _of_growth(case: Case, result: dict[str, Any]) -> list[str]:
     if (factor := result["failure_load_factor"]) is None:
         return ["No crack grows under these loads."]
     peak = max(rows, key=lambda row: row["load_factor"])
-    has_force = any(isinstance(bc, Force) and not bc.constant for bc in case.bcs)
-    load = f", which is a force of {_figure(peak['load'])}" * (has_force and peak["load"] != factor)
+    forces = [bc for bc in case.bcs if isinstance(bc, Force)]
+    has_force = any(not force.constant for force in forces)
+    what = "which is a force of" if len(forces) == 1 else "where the largest force that rises is"
+    load = f", {what} {_figure(peak['load'])}" * (has_force and peak["load"] != factor)
     if ended in ("drop", "separated"):
         return [f"The part fails at a load factor of {factor:.4g}{load}."]
     return [f"The largest load factor so far is {factor:.4g}{load}.", "The part may carry more."]
