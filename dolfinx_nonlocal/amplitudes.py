@@ -32,7 +32,10 @@ class Amplitude:
             )
         self.knots, self._factors = rows.T
         if (np.diff(self.knots) <= 0).any():
-            raise InputError(f"{name} must have times that increase, and they are {self.knots.tolist()}.")
+            raise InputError(
+                f"{name} must have times that increase, and they are {self.knots.tolist()}. For a jump, give "
+                "two rows a very short time apart."
+            )
 
     def at(self, times: Array) -> Array:
         """The factor at each time."""
