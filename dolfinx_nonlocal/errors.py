@@ -1,6 +1,7 @@
 """The errors and the warning that the package raises, on every rank, and help in wording them."""
 
 import difflib
+import math
 import os
 import warnings
 from collections.abc import Iterable
@@ -32,4 +33,7 @@ def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
 
 def describe_point(point: Iterable[float], digits: int = 6) -> str:
     """A point's coordinates as text, for a message."""
-    return f"({', '.join(f'{value:.{digits}g}' for value in point)})"
+    values = list(point)
+    round_off = 1e-14 * max(map(abs, values), default=0.0)
+    values = [0 if abs(value) < round_off < math.inf else value for value in values]
+    return f"({', '.join(f'{value:.{digits}g}' for value in values)})"
