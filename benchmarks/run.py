@@ -16,7 +16,7 @@ from typing import Any
 
 HERE = Path(__file__).parent
 OUTPUT = Path("output")
-#: The commit of the last release.
+#: The commit of the first release.
 RELEASE = "2b4a9d4"
 # Forcing OpenBLAS to an older processor would lower the arithmetic limit, and flatter us.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS")} | {
@@ -217,8 +217,8 @@ def hard() -> Rows:
 
 
 def release() -> Rows:
-    """The whole job, beside the last release on one rank."""
-    yield ["case", "the last release", "ranks now", "now", "ratio"]
+    """The whole job, beside the first release on one rank."""
+    yield ["case", "the first release", "ranks now", "now", "ratio"]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "dolfinx_nonlocal"], cwd=HERE.parent)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
