@@ -49,7 +49,6 @@ class RimState(NamedTuple):
     seen: Array  #: `Ledger.lost` of each particle, when its bonds beside walls were last looked at.
     whole: Array  #: Whether each bond beside a wall only adds to one in the masks.
     fading: Array  #: Whether each particle has a bond beside a wall that is not `whole`.
-    first_held: Array  #: Where each particle's held wall bonds start among all of those, then the total.
     torn: Array  #: Flags for the held wall bonds that their stretch has broken.
 
 
@@ -208,7 +207,7 @@ def break_beside(
                 else dt > 0 and _is_overstretched(rule, u, bond, slot, other)
             ):
                 energy += _release_energy(rule, ledger, u, v, dt, bond, slot, other, float(beside.scale[k]))
-                beside.scale[k], ledger.changed[run] = 0, True
+                beside.scale[k], ledger.changed[run], rim.in_line[p] = 0, True, False
     return energy
 
 
@@ -234,10 +233,10 @@ def break_walls(
     """
     law, ending, energy = rule.law, bonds.ending, 0.0
     for p in range(len(bonds.rim)):
-        held, is_near = state.first_held[p], True
+        held, is_near = rim.first_held[p], True
         for axis in range(3):
             is_near &= near[0, axis] <= rim.site[p, axis] <= near[1, axis]
-        if not is_near and held == state.first_held[p + 1]:
+        if not is_near and held == rim.first_held[p + 1]:
             continue
         run = rim.place[p, 0]
         slot = table.slot[run] + rim.place[p, 1]
@@ -267,10 +266,11 @@ def break_walls(
                 e += free[c] * wall - law.direction[bond, c] * u[c][slot]
             energy += 0.5 * (tensions[held - 1] if is_known else spring * e + pressure * share) * e
             ledger.removed[slot] += share * e
-            ending.scale[k], ledger.changed[run] = 0, True
+            ending.scale[k], ledger.changed[run], rim.in_line[p] = 0, True, False
             if is_torn:
                 state.torn[held - 1] = True
         if len(rim.leak) and dead[rim.nearest[p]]:
+            rim.in_line[p] = False
             for c in range(len(u)):
                 for axis in range(len(u)):
                     q = -root * rim.leak[p, c, axis] * fits[rim.nearest[p], 4 * c + 1 + axis]

@@ -93,7 +93,6 @@ class Breaking:
             np.zeros(len(bonds.rim), np.float32),
             whole,
             np.bincount(owners[~whole], minlength=len(bonds.rim)) > 0,
-            np.searchsorted(self._held, bonds.ending.first),
             np.zeros(len(self._held), dtype=bool),
         )
         self._dead = np.zeros(len(self._walls.rim.centres), dtype=bool)
@@ -162,7 +161,7 @@ class Breaking:
     def _named(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         """The particles and stencil bonds of the held wall bonds, and of the bonds behind tips."""
         bonds, state = self._walls.bonds, self._state
-        held = np.repeat(bonds.rim, np.diff(state.first_held)), bonds.ending.bond[self._held]
+        held = np.repeat(bonds.rim, np.diff(self._walls.rim.first_held)), bonds.ending.bond[self._held]
         return held, (bonds.rim[bonds.beside.owners()[~state.whole]], bonds.beside.bond[~state.whole])
 
     def damage(self) -> Damage:
@@ -187,4 +186,5 @@ class Breaking:
         state.torn[:] = are_set(layout, gone, *held)
         bonds.ending.scale[self._held[state.torn]] = 0
         bonds.beside.scale[np.flatnonzero(~state.whole)[are_set(layout, gone, *fading)]] = 0
+        self._walls.rim.in_line[packed[bonds.rim].any(axis=1)] = False
         self._snapshot = None

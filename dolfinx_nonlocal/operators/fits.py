@@ -10,11 +10,13 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.bonds import flags_of
 from dolfinx_nonlocal.lattice.layout import Layout, RunTable, neighbour_slot
+from dolfinx_nonlocal.lattice.lines import GRAIN, find_lines
 from dolfinx_nonlocal.lattice.quads import get, put, quad
 from dolfinx_nonlocal.lattice.wall_bonds import list_flagged
+from dolfinx_nonlocal.operators.fit_lines import FitLines
 from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.operators.nearby import Nearby, find_nearby, hand_over_forces, read_field
-from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.arrays import Array, scrambled
 from dolfinx_nonlocal.support.jit import inline, kernel
 
 #: The numbers in a fit: a quad for each of three components.
@@ -38,7 +40,7 @@ class FitRule(NamedTuple):
 
 
 class _Lists(NamedTuple):
-    particle: Array
+    alone: Array  #: The fits that are in no line.
     place: Array
     first: Array
     bond: Array
@@ -52,10 +54,10 @@ class Fits:
     Args:
         rule: The bonds and materials that decide each fit's neighbours.
         particles: The particles to fit around.
-        others: Further bonds whose ends `nearby` is to hold, as `find_nearby` takes them.
+        components: Those of the field, if it is to be fitted many times. Lines are then worth looking for.
     """
 
-    def __init__(self, rule: FitRule, particles: Array, *others: tuple[Array, Array, Array]) -> None:
+    def __init__(self, rule: FitRule, particles: Array, components: int = 0) -> None:
         layout, stencil = rule.layout, rule.layout.stencil
         self._layout, self.particles = layout, particles.astype(np.int64)
         powers = np.column_stack([np.ones(len(stencil.offsets)), stencil.offsets])
@@ -84,19 +86,28 @@ class Fits:
         solve[flat] = np.linalg.pinv(normal[flat], rtol=1e-10, hermitian=True)
         place = np.searchsorted(rule.pulled, particles)
         mine = np.append(rule.pulled, -1)[place] == particles
-        solve[mine, 0] *= 1 - rule.pull[place[mine], None]
-        self._lists = _Lists(
-            self.particles, layout.places(particles), *list_flagged(flags), weights[:, None] * powers, solve
-        )
-        self.nearby = find_nearby(layout, (particles, self._lists.first, self._lists.bond), *others)
+        pull = np.append(rule.pull, 0.0)[place] * mine
+        solve[:, 0] *= 1 - pull[:, None]
+        sites, terms, alone = layout.sites(particles), weights[:, None] * powers, np.arange(len(particles))
+        self._lines = None
+        if components and (lines := find_lines(sites, _signatures(flags, pull))):
+            shares = (terms @ solve[lines.example].mT) * flags[lines.example, :, None]
+            self._lines = FitLines(layout, lines, sites, shares, components)
+            alone = np.delete(alone, lines.members)
+        self._lists = lists = _Lists(alone, layout.places(particles), *list_flagged(flags), terms, solve)
+        self._nearby = find_nearby(layout, lists.place, lists.first, lists.bond, alone)
 
     def evaluate(self, field: tuple[Array, ...], fits: Array) -> None:
         """Fit a field in slots, and write the results to the first rows of ``fits``."""
-        _evaluate(self._layout.table, self._lists, self.nearby, field, fits)
+        _evaluate(self._layout.table, self._lists, self._nearby, field, fits)
+        if self._lines is not None:
+            self._lines.evaluate(field, fits)
 
     def spread(self, forces: Array, out: Array, ghosts: Array) -> None:
-        """The transpose of `evaluate`: add the forces on fits and in `nearby` to particles and ghosts."""
-        _spread(self._layout.table, self._layout.index, self._lists, self.nearby, forces, out, ghosts)
+        """The transpose of `evaluate`: add the forces on fits to particles and ghosts."""
+        _spread(self._layout.table, self._layout.index, self._lists, self._nearby, forces, out, ghosts)
+        if self._lines is not None:
+            self._lines.spread(forces, out, ghosts)
 
     def own_weights(self) -> Array:
         """How much each of a fit's four numbers grows with the value of its own particle."""
@@ -117,6 +128,14 @@ class Fits:
         return numbers, weights
 
 
+def _signatures(flags: Array, pull: Array) -> Array:
+    """A hash of each fit's neighbours and pull."""
+    packed, bits = np.packbits(flags, axis=1), scrambled(np.rint(pull / GRAIN))
+    for word in np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8))).view(np.uint64).T:
+        bits = scrambled(bits ^ word)
+    return bits
+
+
 @kernel
 def _sum_terms(lists: _Lists, sums: Array) -> None:
     for a in range(len(sums)):
@@ -129,7 +148,7 @@ def _sum_terms(lists: _Lists, sums: Array) -> None:
 def _evaluate(table: RunTable, lists: _Lists, nearby: Nearby, u: tuple[Array, ...], fits: Array) -> None:
     read_field(nearby, u)
     sums, terms = np.empty((4, 4)), lists.terms
-    for a in range(len(lists.particle)):
+    for a in lists.alone:
         run, along = lists.place[a, 0], lists.place[a, 1]
         slot = table.slot[run] + along
         own = get(nearby.quads, nearby.start[slot])
@@ -161,7 +180,7 @@ def _spread(
     table: RunTable, index: Array, lists: _Lists, nearby: Nearby, forces: Array, out: Array, ghosts: Array
 ) -> None:
     by_term, terms, quads = np.zeros((4, 4)), lists.terms, nearby.quads
-    for a in range(len(lists.particle)):
+    for a in lists.alone:
         run, along, solve = lists.place[a, 0], lists.place[a, 1], lists.solve[a]
         for c in range(3):
             for i in range(4):

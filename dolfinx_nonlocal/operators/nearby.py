@@ -21,19 +21,18 @@ class Nearby(NamedTuple):
     quads: Array
 
 
-def find_nearby(layout: Layout, *lists: tuple[Array, Array, Array]) -> Nearby:
-    """Room for some particles and their neighbours, from lists of particles, `BondList.first` and bonds."""
+def find_nearby(layout: Layout, places: Array, first: Array, bond: Array, chosen: Array) -> Nearby:
+    """Room for the chosen of some particles and their neighbours. The bonds are listed as in a `BondList`."""
     start = np.zeros(len(layout.index), dtype=np.uint32)
-    for particles, first, bond in lists:
-        _mark(layout.table, layout.places(particles), first, bond, start)
+    _mark(layout.table, places, first, bond, chosen, start)
     slots = np.flatnonzero(start).astype(np.uint32)
     start[slots] = 2 * np.arange(len(slots))
     return Nearby(slots, start, aligned_zeros(len(slots), 8))
 
 
 @kernel
-def _mark(table: RunTable, places: Array, first: Array, bond: Array, marks: Array) -> None:
-    for p in range(len(places)):
+def _mark(table: RunTable, places: Array, first: Array, bond: Array, chosen: Array, marks: Array) -> None:
+    for p in chosen:
         run, along = places[p, 0], places[p, 1]
         marks[table.slot[run] + along] = 1
         for k in range(first[p], first[p + 1]):

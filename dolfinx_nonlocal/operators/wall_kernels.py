@@ -5,7 +5,7 @@ end, and ``free`` is the part of its direction that no support holds.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from dolfinx_nonlocal.lattice.quads import add_up, get, put, quad
 from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, BondList, WallBonds
 from dolfinx_nonlocal.operators.law import BondLaw
 from dolfinx_nonlocal.operators.moduli import harmonic_mean
-from dolfinx_nonlocal.operators.nearby import Nearby
 from dolfinx_nonlocal.support.arrays import Array, Vector
 from dolfinx_nonlocal.support.jit import inline, kernel
 from dolfinx_nonlocal.support.vectors import dot, row
@@ -32,6 +31,8 @@ class Rim(NamedTuple):
     centres: Array  #: The position of each fit, as a quad ``(0, x, y, z)``.
     steps: Array  #: Each stencil bond, as a quad ``(0, x, y, z)``.
     directions: Array  #: The direction of each stencil bond, as the quad of a value.
+    first_held: Array  #: Where each particle's held wall bonds start among all of those, then the total.
+    in_line: Array  #: Flags for the particles that `WallLines` serves. To change one's bonds, clear its flag.
 
 
 @inline
@@ -52,35 +53,46 @@ def _span(bonds: BondList, p: int) -> range:
     return range(np.uint64(bonds.first[p]), np.uint64(bonds.first[p + 1]))
 
 
+@inline
+def _value(u: Any, slot: int) -> Any:
+    """A field's value as a quad. Components that it lacks repeat another, and no direction has them."""
+    return quad(u[0][slot], u[min(1, len(u) - 1)][slot], u[-1][slot], 0.0)
+
+
 @kernel
 def add_wall_forces(
     table: RunTable,
+    index: Array,
     law: BondLaw,
     bonds: WallBonds,
     rim: Rim,
-    nearby: Nearby,
-    block: tuple[int, ...],
+    thermal_extension: Array,
+    u: tuple[Array, ...],
     fits: Array,
     imposed: Array,
-    thermal_extension: Array,
     pressure: Array,
     on_fits: Array,
+    out: Array,
+    ghosts: Array,
 ) -> float:
     """Finish each rim particle's ``β q``, and add the forces of its wall bonds and of its bonds beside walls.
 
     If ``imposed`` is not empty, it adds to the extension of each held wall bond, and is replaced by its
     tension. If ``thermal_extension`` is not, it is `Expansion.on_rim`, and the result sums each wall bond's
-    tension times what that adds to its extension. ``block`` has an entry for each component.
+    tension times what that adds to its extension. If it is empty, the particles in lines are left out.
     """
-    ending, beside, quads, size = bonds.ending, bonds.beside, nearby.quads, len(law.stiffness)
+    ending, beside, size = bonds.ending, bonds.beside, len(law.stiffness)
     # For each bond of one particle: its own force, its share of the dilatation's, and its far end.
     springs, shares = np.empty((2, size)), np.empty((2, size))
     ends, others = np.empty((size, 4)), np.empty(size, dtype=np.uint32)
-    read, written, work = 0, 0, 0.0
+    work = 0.0
     for p in range(len(bonds.rim)):
+        if rim.in_line[p] and not len(thermal_extension):
+            continue
+        read = written = rim.first_held[p]
         run, along = rim.place[p, 0], rim.place[p, 1]
         slot = table.slot[run] + along
-        own, modulus = get(quads, nearby.start[slot]), law.modulus.values[slot * law.modulus.step]
+        own, modulus = _value(u, slot), law.modulus.values[slot * law.modulus.step]
         root, here, q = math.sqrt(modulus), quad(1.0, rim.site[p, 0], rim.site[p, 1], rim.site[p, 2]), 0.0
         n = np.uint64(0)
         for k in _span(ending, p):
@@ -88,7 +100,7 @@ def add_wall_forces(
             free = free_direction(bonds, row(law.direction, bond), k)
             end = here - get(rim.centres, fit) + t * get(rim.steps, bond)
             along_bond = free[0] * get(fits, 3 * fit)
-            for c in range(1, len(block)):
+            for c in range(1, len(u)):
                 along_bond += free[c] * get(fits, 3 * fit + c)
             put(ends, n, end)
             e = add_up(end * along_bond - own * get(rim.directions, bond))
@@ -101,8 +113,8 @@ def add_wall_forces(
             shares[0, n] = share = 2 * scale * law.dilatation[bond]
             q += share * e
             n += np.uint64(1)
-        for c in range(len(block) if len(rim.leak) else 0):
-            for axis in range(len(block)):
+        for c in range(len(u) if len(rim.leak) else 0):
+            for axis in range(len(u)):
                 q -= rim.leak[p, c, axis] * fits[rim.nearest[p], 4 * c + 1 + axis]
         q *= root
         n = np.uint64(0)
@@ -111,8 +123,8 @@ def add_wall_forces(
             other = neighbour_slot(table, run, along, bond)
             if law.modulus.step:
                 shared = math.sqrt(harmonic_mean(modulus, law.modulus.values[other]))
-            others[n] = start = nearby.start[other]
-            e, scale = add_up((get(quads, start) - own) * get(rim.directions, bond)), shared * beside.scale[k]
+            others[n] = index[other]
+            e, scale = add_up((_value(u, other) - own) * get(rim.directions, bond)), shared * beside.scale[k]
             springs[1, n] = scale * shared * law.stiffness[bond] * 0.5 * e
             shares[1, n] = share = scale * law.dilatation[bond]
             q += share * e
@@ -127,7 +139,7 @@ def add_wall_forces(
             bond, first = ending.bond[k], 3 * rim.fit[k]
             tension = springs[0, n] + root * own_pressure * shares[0, n]
             free, pull = free_direction(bonds, row(law.direction, bond), k), tension * get(ends, n)
-            for c in range(len(block)):
+            for c in range(len(u)):
                 put(on_fits, first + c, get(on_fits, first + c) + free[c] * pull)
             force += tension * get(rim.directions, bond)
             if bonds.hold[k] and len(imposed):
@@ -136,16 +148,22 @@ def add_wall_forces(
                 direction = row(law.direction, bond)
                 work -= tension * thermal_extension[p] * bonds.t[k] * dot(direction, direction)
             n += np.uint64(1)
-        for c in range(len(block) if len(rim.leak) else 0):
-            for axis in range(len(block)):
+        for c in range(len(u) if len(rim.leak) else 0):
+            for axis in range(len(u)):
                 on_fits[rim.nearest[p], 4 * c + 1 + axis] -= root * own_pressure * rim.leak[p, c, axis]
         n = np.uint64(0)
         for k in _span(beside, p):
-            pull = (springs[1, n] + own_pressure * shares[1, n]) * get(rim.directions, beside.bond[k])
-            put(quads, others[n] + 1, get(quads, others[n] + 1) + pull)
-            force += pull
+            bond, tension = beside.bond[k], springs[1, n] + own_pressure * shares[1, n]
+            for c in range(len(u)):
+                if others[n] < len(out):
+                    out[others[n], c] += tension * law.direction[bond, c]
+                else:
+                    ghosts[others[n] - len(out), c] += tension * law.direction[bond, c]
+            force += tension * get(rim.directions, bond)
             n += np.uint64(1)
-        put(quads, nearby.start[slot] + 1, get(quads, nearby.start[slot] + 1) - force)
+        put(ends, 0, force)
+        for c in range(len(u)):
+            out[bonds.rim[p], c] -= ends[0, c]
     return work
 
 

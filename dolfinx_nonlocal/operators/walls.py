@@ -16,6 +16,8 @@ from dolfinx_nonlocal.operators.fits import TERMS, FitRule, Fits
 from dolfinx_nonlocal.operators.law import BondLaw
 from dolfinx_nonlocal.operators.wall_anchors import find_anchors
 from dolfinx_nonlocal.operators.wall_kernels import Rim, add_stiffness, add_wall_forces
+from dolfinx_nonlocal.operators.wall_lines import WallLines
+from dolfinx_nonlocal.operators.wall_patterns import lines_of_rim
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.exchange import Halo, Route, owners_of
 
@@ -86,7 +88,11 @@ class WallTerms:
             as_quads(np.vstack([sites_of(keys_at(layout.storage, slots), layout.strides), np.zeros(3)]), 1),
             as_quads(stencil.offsets, 1),
             as_quads(law.direction, 0),
+            np.searchsorted(np.flatnonzero(bonds.hold), ending.first),
+            np.zeros(len(bonds.rim), dtype=bool),
         )
+        lines = lines_of_rim(layout, law, bonds, self.rim)
+        self._lines = lines and WallLines(layout, law, bonds, self.rim, lines, self._number, components)
         self._values, self._forces = aligned_zeros(2, len(slots) + 1, TERMS)
         self._ghosts = np.zeros((len(layout.halo.ghosts), components))
 
@@ -102,8 +108,8 @@ class WallTerms:
         self.route = Route(layout.comm, ranks)
         asked = self.route.send(there)
         used[layout.slots[asked]] = True
-        own, beside = np.flatnonzero(used[layout.slots]), self.bonds.beside
-        self.fits = Fits(self.rule, own, (self.bonds.rim, beside.first, beside.bond))
+        own = np.flatnonzero(used[layout.slots])
+        self.fits = Fits(self.rule, own, self.components)
         self.asked = np.searchsorted(own, asked)
         slots = np.concatenate([layout.slots[own], foreign])
         ghosts, positions = np.arange(len(own), len(slots)), self.route.reply(self.asked)
@@ -129,10 +135,11 @@ class WallTerms:
         forces[:], ghosts[:] = 0, 0
         moved = imposed[max(len(imposed) - edge.size, 0) :], thermal_extension, pressure
         on_gaps = edge.stretch(field, *moved) if edge.size else None
-        rim = self.law, self.bonds, self.rim, self.fits.nearby, (0,) * self.components
-        work: float = add_wall_forces(
-            layout.table, *rim, self._values, imposed, thermal_extension, pressure, forces
-        )
+        arrays = field, self._values, imposed, pressure, forces, out, ghosts
+        rim = layout.table, layout.index, self.law, self.bonds, self.rim
+        work: float = add_wall_forces(*rim, thermal_extension, *arrays)
+        if self._lines is not None and not len(thermal_extension):
+            self._lines.add_forces(*arrays)
         work += 0.0 if on_gaps is None else edge.add_forces(on_gaps, *moved, out)
         self._halo.reverse(forces.reshape(-1), MPI.SUM)
         self.fits.spread(forces, out, ghosts)
