@@ -127,9 +127,14 @@ def break_bonds(
     u: tuple[Array, ...],
     v: tuple[Array, ...],
     dt: float,
+    pressure: Array,
+    out: Array,
 ) -> float:
-    """Break the overstretched bonds of some chunks, which lie in those runs, and return their energy."""
-    masks, energy = ledger.masks, 0.0
+    """Break the overstretched bonds of some chunks, which lie in those runs, and return their energy.
+
+    What they added in the operator's first pass is taken out of ``pressure`` and ``out``.
+    """
+    law, masks, energy = rule.law, ledger.masks, 0.0
     for k in range(len(chunks)):
         chunk, run = chunks[k], runs[k]
         for bond in range(masks.shape[1]):
@@ -143,12 +148,11 @@ def break_bonds(
                     masks[chunk, bond] ^= 1 << lane
                     ledger.lost[slot] += 1
                     ledger.changed[run] = True
-    # The first pass over a run spills into the slots after it.
-    end = 0
-    for run in range(len(table.slot)):
-        if ledger.changed[run] or table.slot[run] < end:
-            ledger.changed[run] = True
-            end = table.slot[run] + (table.chunk[run + 1] - table.chunk[run]) * WIDTH
+                    modulus, e = _bond_constants(rule, slot, other)[0], _extension(law, u, bond, slot, other)
+                    pressure[slot] -= _at(law.beta, slot) * math.sqrt(modulus) * law.dilatation[bond] * e
+                    tension = modulus * law.stiffness[bond] * e
+                    for c in range(len(u)):
+                        out[table.particle[run] + along, c] += tension * law.direction[bond, c]
     return energy
 
 

@@ -125,8 +125,9 @@ class Breaking:
         operator.stretch(u, out.reshape(-1), self._runs, self._peaks)
         if dt and len(chunks := np.flatnonzero(self._peaks > self._limits)):
             runs = np.searchsorted(table.chunk, chunks, side="right") - 1
-            self.energy += kernels.break_bonds(table, self._rule, ledger, chunks, runs, u, v, dt)
-            operator.stretch(u, out.reshape(-1), np.flatnonzero(ledger.changed), self._peaks)
+            self.energy += kernels.break_bonds(
+                table, self._rule, ledger, chunks, runs, u, v, dt, operator.pressure, out
+            )
         self._layout.halo.forward(ledger.lost)
         fits, rim = walls.fit(u), (table, self._rule, ledger, walls.bonds, walls.rim, self._state, u)
         self.energy += kernels.break_beside(*rim, v, dt)
