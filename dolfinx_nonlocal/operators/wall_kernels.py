@@ -54,6 +54,12 @@ def _span(bonds: BondList, p: int) -> range:
 
 
 @inline
+def _is_dropped(bonds: WallBonds, k: int) -> bool:
+    """Whether a wall bond can be passed over. A held one keeps its place among the tensions."""
+    return bonds.ending.scale[k] == 0 and bonds.hold[k] == 0
+
+
+@inline
 def _value(u: Any, slot: int) -> Any:
     """A field's value as a quad. Components that it lacks repeat another, and no direction has them."""
     return quad(u[0][slot], u[min(1, len(u) - 1)][slot], u[-1][slot], 0.0)
@@ -96,6 +102,8 @@ def add_wall_forces(
         root, here, q = math.sqrt(modulus), quad(1.0, rim.site[p, 0], rim.site[p, 1], rim.site[p, 2]), 0.0
         n = np.uint64(0)
         for k in _span(ending, p):
+            if _is_dropped(bonds, k):
+                continue
             bond, fit, t = ending.bond[k], rim.fit[k], bonds.t[k]
             free = free_direction(bonds, row(law.direction, bond), k)
             end = here - get(rim.centres, fit) + t * get(rim.steps, bond)
@@ -136,6 +144,8 @@ def add_wall_forces(
             pressure[slot] = own_pressure
         force, n = quad(0.0, 0.0, 0.0, 0.0), np.uint64(0)
         for k in _span(ending, p):
+            if _is_dropped(bonds, k):
+                continue
             bond, first = ending.bond[k], 3 * rim.fit[k]
             tension = springs[0, n] + root * own_pressure * shares[0, n]
             free, pull = free_direction(bonds, row(law.direction, bond), k), tension * get(ends, n)
