@@ -11,8 +11,8 @@ demo:  ## The pressurised cylinder, on two ranks
 	@$(ENV) mpirun -n $(RANKS) python demos/demo_cylinder.py
 
 # With more processes than cores, MPICH must not wait by spinning.
-test: export MPIR_CVAR_CH4_PROGRESS_THROTTLE = 1
-test: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT = 200
+test verify: export MPIR_CVAR_CH4_PROGRESS_THROTTLE = 1
+test verify: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT = 200
 test: lint  ## The tests, in serial and on three ranks
 	$(ENV) python -m pytest -q -n 2 --dist worksteal
 	$(ENV) mpirun -n 3 python -m pytest -q $(FORMATS:%=--ignore=%)
@@ -43,7 +43,7 @@ verify: paper  ## The rest of docs/verification.md, and the long tests
 	$(ENV) mpirun -n $(RANKS) python verification/toughness.py
 	$(ENV) mpirun -n $(RANKS) python verification/fast_cracks.py
 	$(ENV) mpirun -n $(RANKS) python verification/interfaces.py
-	$(ENV) python -m pytest -q -m study
+	$(ENV) python -m pytest -q -m study -n 2 --dist worksteal
 	$(ENV) mpirun -n 3 python -m pytest -q $(FORMATS)
 
 bench:  ## The tables of docs/performance.md; ONLY="operator memory" picks some
