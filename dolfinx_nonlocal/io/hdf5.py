@@ -65,16 +65,21 @@ class StoredDataset(NamedTuple):
 
 def copy_groups(path: Path, *names: str) -> StoredGroup:
     """Some groups at the top of an HDF5 file, read by a process that may crash in our place."""
+    return _copy_apart("h5py", path, names)
+
+
+def copy_variables(path: Path, *patterns: str) -> StoredGroup:
+    """The variables of a netCDF file whose names match, read by a process that may crash in our place.
+
+    The group's ``attrs`` are the lengths of the file's dimensions.
+    """
+    return _copy_apart("netCDF4", path, patterns)
+
+
+def _copy_apart(library: str, path: Path, names: tuple[str, ...]) -> StoredGroup:
     with blaming_a_writer(path), tempfile.TemporaryDirectory() as folder:
-        answer = Path(folder, "groups.pickle")
-        command = [
-            sys.executable,
-            "-P",
-            str(Path(__file__).with_name("hdf5_worker.py")),
-            str(path),
-            str(answer),
-            *names,
-        ]
+        answer, worker = Path(folder, "copy.pickle"), Path(__file__).with_name("hdf5_worker.py")
+        command = [sys.executable, "-P", str(worker), library, str(path), str(answer), *names]
         process = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, env=child_environment()
         )
@@ -83,7 +88,8 @@ def copy_groups(path: Path, *names: str) -> StoredGroup:
                 f'"{path}" is damaged: the HDF5 library crashes on it, or never ends. Save it again.'
             )
         if not answer.exists():
-            raise InputError(f'Reading "{path}" needs h5py, which failed: {process.stderr.decode()[-300:]}')
+            cause = process.stderr.decode()[-300:]
+            raise InputError(f'Reading "{path}" needs {library}, which failed: {cause}')
         if isinstance(result := pickle.loads(answer.read_bytes()), Exception):
             raise result
     return _unpacked(*result)

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dolfinx_nonlocal.errors import InputError
-from dolfinx_nonlocal.io.hdf5 import blaming_a_writer, import_isolated
+from dolfinx_nonlocal.io.hdf5 import StoredGroup, copy_variables
 from dolfinx_nonlocal.io.meshes.cells import UPRIGHTS_FIRST, Block, fitting_block, refuse_shape
 from dolfinx_nonlocal.io.meshes.raw_mesh import RawGroup, RawMesh, check_count
 from dolfinx_nonlocal.io.meshes.rows import find_rows, joined, repeats
@@ -36,60 +35,56 @@ _KINDS = {
     "eb": ("connect", "block"), "ss": ("elem_ss", "surface"), "ns": ("node_ns", "nodelist"),
     "els": ("elem_els", "elementlist"), "es": ("edge_es", "edgelist"), "fs": ("face_fs", "facelist"),
 }  # fmt: skip
-# A variable with more numbers than this for each byte of the file is damaged, and not just compressed.
-_MOST_COMPRESSION = 10**4
+#: The variables that make up the mesh. A file may hold far more, as results.
+_VARIABLES = (
+    "coord[xyz]?", r"side_ss\d+",
+    *(rf"{stem}\d+|{kind}_names|{kind}_prop1" for kind, (stem, _) in _KINDS.items()),
+)  # fmt: skip
 
 
 def read_exodus(path: Path) -> RawMesh:
     """Read an Exodus II mesh. Element blocks, side sets, node sets and element sets become groups."""
-    netCDF4 = import_isolated("netCDF4")
     read_bytes(path, "mesh", 64)
-    # From memory, the library reports a truncated file. From disk, it makes up zeros.
-    with blaming_a_writer(path), netCDF4.Dataset("mesh", memory=path.read_bytes()) as file:
-        file.set_auto_mask(False)
-        file.set_auto_chartostring(False)
-        data = file.variables
-        if any(v.size > _MOST_COMPRESSION * path.stat().st_size for v in data.values()):
-            raise InputError(f'"{path}" states more data than it can hold. It is damaged; save it again.')
-        if "coord" in data:
-            points = data["coord"][:].T
-        else:
-            points = np.column_stack([data[f"coord{a}"][:] for a in "xyz" if f"coord{a}" in data])
-        raw, kinds = RawMesh(points.astype(np.float64), []), []
-        for variable, name, tag, aliases in _numbered(data, "eb"):
-            kinds.append(variable.elem_type.upper().strip())
-            raw.blocks.append(block := _block(raw.points, kinds[-1], variable[:].astype(np.int64) - 1))
-            raw.groups.append(RawGroup(name, block.dim, tag, [block.vertices], aliases))
-        if not raw.blocks:
-            raise InputError(f'"{path}" holds no element block.')
-        count = sum(len(block.nodes) for block in raw.blocks)
-        check_count(path, len(file.dimensions["num_elem"]) if "num_elem" in file.dimensions else count, count)
-        # Sets keep their numbers before blocks of bars or shells, which share their dimension.
-        lower = [group for group in raw.groups if group.dim < raw.dim]
-        raw.groups = [group for group in raw.groups if group.dim >= raw.dim]
-        _add_side_sets(raw, data, kinds)
-        for variable, name, tag, aliases in _numbered(data, "ns"):
-            raw.add_nodes(name, variable[:] - 1, tag, aliases)
-        raw.groups += lower
-        for variable, name, tag, aliases in _numbered(data, "els"):
-            raw.add_cells(name, _cells(variable, name, count), tag, aliases)
-        for _, name, _, _ in (*_numbered(data, "es"), *_numbered(data, "fs")):
-            raw.warnings.append(f'The edge or face set "{name}" is left out. Save it as a side set.')
+    data = copy_variables(path, *_VARIABLES)
+    if "coord" in data:
+        points = data["coord"].values.T
+    else:
+        points = np.column_stack([data[f"coord{a}"].values for a in "xyz" if f"coord{a}" in data])
+    raw, kinds = RawMesh(points.astype(np.float64), []), []
+    for key, name, tag, aliases in _numbered(data, "eb"):
+        kinds.append(data[key].attrs["elem_type"].upper().strip())
+        raw.blocks.append(block := _block(raw.points, kinds[-1], data[key].values.astype(np.int64) - 1))
+        raw.groups.append(RawGroup(name, block.dim, tag, [block.vertices], aliases))
+    if not raw.blocks:
+        raise InputError(f'"{path}" holds no element block.')
+    count = sum(len(block.nodes) for block in raw.blocks)
+    check_count(path, data.attrs.get("num_elem", count), count)
+    # Sets keep their numbers before blocks of bars or shells, which share their dimension.
+    lower = [group for group in raw.groups if group.dim < raw.dim]
+    raw.groups = [group for group in raw.groups if group.dim >= raw.dim]
+    _add_side_sets(raw, data, kinds)
+    for key, name, tag, aliases in _numbered(data, "ns"):
+        raw.add_nodes(name, data[key].values - 1, tag, aliases)
+    raw.groups += lower
+    for key, name, tag, aliases in _numbered(data, "els"):
+        raw.add_cells(name, _cells(data[key].values, name, count), tag, aliases)
+    for _, name, _, _ in (*_numbered(data, "es"), *_numbered(data, "fs")):
+        raw.warnings.append(f'The edge or face set "{name}" is left out. Save it as a side set.')
     spheres = joined([block.nodes for block in raw.blocks if not block.dim])
     if loose := np.count_nonzero(~np.isin(spheres, joined([b.nodes for b in raw.blocks if b.dim]))):
         raw.leave_out({"SPHERE": int(loose)})
     return raw
 
 
-def _numbered(data: Any, kind: str) -> Iterator[tuple[Any, str, int, tuple[str]]]:
-    """The variable, the name, the ID and the usual name of each block or set of one kind."""
+def _numbered(data: StoredGroup, kind: str) -> Iterator[tuple[str, str, int, tuple[str]]]:
+    """The key of the variable, the name, the ID and the usual name of each block or set of one kind."""
     stem, usual = _KINDS[kind]
     for number in sorted(int(key[len(stem) :]) for key in data if re.fullmatch(rf"{stem}\d+", key)):
-        name = data[f"{kind}_names"][number - 1].tobytes() if f"{kind}_names" in data else b""
-        tag = int(data[f"{kind}_prop1"][number - 1]) if f"{kind}_prop1" in data else number
+        name = data[f"{kind}_names"].values[number - 1].tobytes() if f"{kind}_names" in data else b""
+        tag = int(data[f"{kind}_prop1"].values[number - 1]) if f"{kind}_prop1" in data else number
         alias = f"{usual}_{tag if tag >= 0 else number}"
         own = decode(name.partition(b"\0")[0]).strip()
-        yield data[f"{stem}{number}"], own or alias, tag if tag >= 0 else number, (alias,)
+        yield f"{stem}{number}", own or alias, tag if tag >= 0 else number, (alias,)
 
 
 def _block(points: Array, kind: str, nodes: Array) -> Block:
@@ -99,18 +94,18 @@ def _block(points: Array, kind: str, nodes: Array) -> Block:
     return fitting_block(points, shape, nodes, UPRIGHTS_FIRST[shape])
 
 
-def _cells(variable: Any, name: str, count: int) -> Array:
-    cells = variable[:].astype(np.int64) - 1
+def _cells(numbers: Array, name: str, count: int) -> Array:
+    cells = numbers.astype(np.int64) - 1
     if ((cells < 0) | (cells >= count)).any():
         raise InputError(f'The set "{name}" refers to an element that the file does not define.')
     return cells
 
 
-def _add_side_sets(raw: RawMesh, data: Any, kinds: list[str]) -> None:
+def _add_side_sets(raw: RawMesh, data: StoredGroup, kinds: list[str]) -> None:
     first, sets = offsets([len(block.nodes) for block in raw.blocks]), []
-    for variable, name, tag, aliases in _numbered(data, "ss"):
-        cells = _cells(variable, name, first[-1])
-        sides = data[variable.name.replace("elem", "side")][:].astype(np.int64) - 1
+    for key, name, tag, aliases in _numbered(data, "ss"):
+        cells = _cells(data[key].values, name, first[-1])
+        sides = data[key.replace("elem", "side")].values.astype(np.int64) - 1
         check_count(name, len(cells), len(sides), "sides")
         sets.append((RawGroup(name, raw.dim - 1, tag, [], aliases), cells, sides))
     every = joined([cells for _, cells, _ in sets]), joined([sides for _, _, sides in sets])
