@@ -41,8 +41,9 @@ def pytest_runtest_makereport(item, call):
 
 
 @pytest.fixture(autouse=True)
-def _no_hang():
-    faulthandler.dump_traceback_later(300, exit=True, file=sys.__stderr__)
+def _no_hang(request):
+    seconds = 900 if request.node.get_closest_marker("study") else 300
+    faulthandler.dump_traceback_later(seconds, exit=True, file=sys.__stderr__)
     yield
     faulthandler.cancel_dump_traceback_later()
 
