@@ -72,9 +72,11 @@ def _trees(body: Body, padding: float) -> list[dolfinx.geometry.BoundingBoxTree]
             bulges = np.maximum(hull.max(axis=2) - nodes.max(axis=1), nodes.min(axis=1) - hull.min(axis=2))
             needed += bulges.max(axis=1).clip(0)
         kinds = np.ceil(np.log(needed / padding) / np.log(8))
+        groups = (np.flatnonzero(kinds == kind).astype(np.int32) for kind in np.unique(kinds))
+        # DOLFINx reads past the end of a tree of one box if a point misses it, so list a lone cell twice.
         trees[padding] = [
             dolfinx.geometry.bb_tree(body.mesh, body.dim, padding=needed[cells].max(), entities=cells)
-            for cells in (np.flatnonzero(kinds == kind).astype(np.int32) for kind in np.unique(kinds))
+            for cells in (np.resize(group, max(len(group), 2)) for group in groups)
         ]
     return trees[padding]
 
@@ -86,12 +88,10 @@ def find_cells(body: Body, spacing: float, points: Array) -> tuple[Array, Transf
     lattice = Lattice(body, spacing, body.bounds[0, : body.dim], 1)
     comm, trees = body.comm, _trees(body, 2 * _TOLERANCE * spacing + 1e-7 * body.extent.max())
     x = np.ascontiguousarray(body.in_space(points).T)
-    pairs = [np.zeros((2, 0), dtype=np.int64)]
+    pairs, stride = [np.zeros(0, dtype=np.int64)], max(body.cells, 1)
     for candidates in (dolfinx.geometry.compute_collisions_points(tree, x) for tree in trees):
-        pairs.append(
-            np.array([np.repeat(np.arange(len(points)), np.diff(candidates.offsets)), candidates.array])
-        )
-    point, cell = np.hstack(pairs)[:, np.argsort(np.hstack(pairs)[0], kind="stable")]
+        pairs.append(np.repeat(stride * np.arange(len(x)), np.diff(candidates.offsets)) + candidates.array)
+    point, cell = np.divmod(np.unique(np.concatenate(pairs)), stride)
     cells, which = np.unique(cell, return_inverse=True)
     reference, depths = np.empty((len(point), 3)), np.empty(len(point))
     maps = pack_cells(lattice.cell_maps(body, cells), body.shape, lattice)

@@ -11,7 +11,9 @@ from bodies import COMM, box, from_arrays, gather, l_shape, plane, python, stock
 from dolfinx import fem
 
 import dolfinx_nonlocal as dnl
+from dolfinx_nonlocal.body.body import Body
 from dolfinx_nonlocal.io.results import tables, xdmf
+from dolfinx_nonlocal.particles.locating import find_cells
 
 
 def quadratic(x):
@@ -48,6 +50,17 @@ def test_recovery_is_exact_for_quadratics_into_the_corners(name):
         solution.flux(), -2 * slope(np.pad(solution.x, ((0, 0), (0, 3 - dim))).T)[:dim].T, rtol=0, atol=1e-8
     )
     assert np.allclose(solution.to_function(V).x.array, quadratic(nodes), rtol=0, atol=1e-9)
+
+
+def test_points_are_found_once_beside_a_lone_curved_cell():
+    """That cell has a tree of boxes to itself, which most points miss."""
+    straight = box([1, 1], 60)
+    element = fem.coordinate_element(straight.topology.cell_type, 2)
+    mesh = fem.interpolate_geometry(straight, element)
+    mesh.geometry.x[np.isclose(mesh.geometry.x, [1, 119 / 120, 0]).all(axis=1), 0] += 0.002
+    points = np.array([[0.3, 0.4], [1.001, 119 / 120], [1.001, 0.5], [0.9, 0.1]])
+    taken, _, outside = find_cells(Body(mesh), 0.01, points)
+    assert sorted(np.concatenate(COMM.allgather(taken))) == [0, 1, 3] and outside.tolist() == [2]
 
 
 @pytest.fixture(scope="module")
