@@ -226,14 +226,16 @@ def test_ranks_may_drop_a_problem_at_different_times():
 
 
 LOOP = """
-import os, numpy as np, dolfinx_nonlocal as dnl
-from bodies import COMM, box
+import os, dolfinx, dolfinx_nonlocal as dnl
+from bodies import COMM, sturdy_partitioner
 from mpi4py import MPI
 # With most of MPICH's 2048 communicators taken, a leak of one a problem runs out.
 taken = [COMM.Dup() for _ in range(1960 if MPI.get_vendor()[0] == "MPICH" else 0)]
 for i in range(110):
     bcs = [dnl.Dirichlet("*", 0, strategy="DtN" if i % 2 else "DtD")]
-    problem = dnl.NonlocalProblem(box([1, 1], 4), dnl.Poisson(0.03), bcs, source=1, assembled=i % 3 == 0)
+    # With ParMETIS, DOLFINx itself leaks a communicator for each mesh.
+    mesh = dolfinx.mesh.create_unit_square(COMM, 4, 4, partitioner=sturdy_partitioner(COMM))
+    problem = dnl.NonlocalProblem(mesh, dnl.Poisson(0.03), bcs, source=1, assembled=i % 3 == 0)
     problem.solve().eval([[0.5, 0.5]])
     assert problem.A.getSize()[0] == problem.b.getSize() and problem.solver.getIterationNumber()
     if i in (9, 109) and COMM.rank == 0:
