@@ -150,8 +150,11 @@ def _is_over(points: Array, corners: Array, normals: Array) -> Array:
     return (shares >= -1e-9 * shares.sum(axis=1, keepdims=True)).all(axis=1) & normals.any(axis=1)
 
 
-def crossings(points: Array, triangles: Array, depth: float, touch: float = -1.0) -> Array:
-    """Where a side passes through a triangle by over ``depth``, or lies within ``touch`` of one."""
+def crossings(points: Array, triangles: Array, depth: float, touch: float | None = None) -> Array:
+    """Where a side passes through a triangle by over ``depth``, or lies within ``touch`` of one.
+
+    Without ``touch``, triangles that share a corner may cross: that is a crumple, where no two parts meet.
+    """
     corners, found = points[triangles], [np.zeros((0, 3))]
     areas, (numbers, counts) = area_vectors(corners), _side_numbers(triangles)
     normals = unit_vectors(areas) * (np.linalg.norm(areas, axis=1) > 1e-12 * np.abs(areas).max())[:, None]
@@ -162,7 +165,8 @@ def crossings(points: Array, triangles: Array, depth: float, touch: float = -1.0
         for i, j in ((0, 1), (1, 2), (2, 0)):
             near, far = heights[:, i], heights[:, j]
             passes = (near * far < 0) & (np.minimum(np.abs(near), np.abs(far)) > depth)
-            lies = np.maximum(np.abs(near), np.abs(far)) <= touch
+            passes &= touch is not None or ~shared.any(axis=1)
+            lies = np.maximum(np.abs(near), np.abs(far)) <= (-1.0 if touch is None else touch)
             lies &= np.where(is_free[a, i], ~(shared[:, i] & shared[:, j]), ~shared.any(axis=1))
             k = np.flatnonzero(passes | lies)
             share = np.divide(near[k], near[k] - far[k], out=np.full(len(k), 0.5), where=passes[k])
