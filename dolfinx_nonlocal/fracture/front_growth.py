@@ -20,7 +20,7 @@ from dolfinx_nonlocal.fracture.frames import Disturbance
 from dolfinx_nonlocal.fracture.front_survey import FrontSurvey, measure_fronts
 from dolfinx_nonlocal.fracture.reliability import check_reliable, find_changes, material_at
 from dolfinx_nonlocal.fracture.rings import OUTER
-from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, STRAIGHT, Propagator, find_blurred
+from dolfinx_nonlocal.fracture.surveys import SHORTEST_STEP, STRAIGHT, WING, Propagator, find_blurred
 from dolfinx_nonlocal.mechanics.superposition import Solved
 from dolfinx_nonlocal.particles.cloud import WALL_SAG
 from dolfinx_nonlocal.particles.lattice import Lattice
@@ -60,7 +60,7 @@ class FrontStep:
         advances: How far each site goes.
         normals: The normal of the new strip at each.
         runs_in: Whether the fronts go through the ligaments that would be too narrow.
-        corrections: How often the step has been turned.
+        corrections: For each turn of the step: how far the front would have turned back, and the angles.
     """
 
     lattice: Lattice
@@ -72,7 +72,7 @@ class FrontStep:
     advances: Array
     normals: Array
     runs_in: bool = True
-    corrections: int = 0
+    corrections: tuple[tuple[float, Array], ...] = ()
 
     @functools.cached_property
     def after(self) -> CrackSet | None:
@@ -183,6 +183,10 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
             return None
         state, drive, points = survey.solved.first, survey.drive, survey.points
         lattice, horizon = state.cloud.lattice, state.cloud.layout.stencil.ratio
+        # The fit at the front of a shorter wing would reach the closed faces, and lose most of its K_I.
+        may_be_closed = state.cracks.touching and not (state.cracks.has_grown or self._loading.moves_all)
+        if may_be_closed and abs(drive.turn[drive.speed.argmax()]) > WING:
+            step, seeks_peak = max(step, OUTER[3] * state.cloud.horizon), False
         step, shares = min(step, left) / lattice.spacing, drive.speed / drive.speed.max()
         reach = 4 * (step + horizon)
         box = np.array([points.min(axis=0) - reach, points.max(axis=0) + reach])
@@ -269,18 +273,26 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
         return blocks, holds
 
     def corrected(self, step: FrontStep, reached: FrontSurvey) -> FrontStep | None:
-        """The step, turned half of the way back if the front would now turn back: its path would zigzag."""
-        if step.corrections >= _CORRECTIONS or not reached.is_open:
+        """The step, turned half of the way back if the front would now turn back: its path would zigzag.
+
+        Under compression that is too far, and a secant then takes some of it back.
+        """
+        if len(step.corrections) >= _CORRECTIONS or not reached.is_open:
             return None
         lattice, weights = reached.solved.first.cloud.lattice, step.advances / step.advances.max()
         gaps, nearest = KDTree(lattice.to_space(reached.points)).query(step.targets)
         is_known = reached.is_trusted[nearest] & (gaps < step.horizon * step.lattice.spacing)
         turns, made = reached.drive.turn[nearest] * is_known, -(step.normals * step.axes[:, 0]).sum(axis=1)
         back = -(weights**2 * turns) @ made / max(weights**2 @ np.abs(made), 1e-9)
-        if back < _ZIGZAG:
+        if back >= _ZIGZAG:
+            angles = turns / 2
+        elif back <= -_ZIGZAG and step.corrections:
+            earlier, angles = step.corrections[-1]
+            angles = angles * back / (earlier - back)
+        else:
             return None
-        turned = step.turned(turns / 2, weights, float(step.advances.max()))
-        turned = dataclasses.replace(turned, corrections=step.corrections + 1)
+        turned = step.turned(angles, weights, float(step.advances.max()))
+        turned = dataclasses.replace(turned, corrections=(*step.corrections, (back, angles)))
         return None if turned.after is None else turned
 
     def paired(

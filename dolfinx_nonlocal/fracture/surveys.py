@@ -21,6 +21,8 @@ SHORTEST_STEP = {2: 0.5, 3: 0.2}
 #: In radians. The lattice alone can give such a turn, and it would send a crack off a plane of symmetry
 #: where that path is unstable. So a crack goes straight on until it first turns by more.
 STRAIGHT = 0.045
+#: In radians, 65°. A site that turns by more is in all but pure shear: if it is closed, a wing starts there.
+WING = 1.134
 # The K that the lattice alone can give, over the typical stress times the root of the horizon.
 _NOISE = 0.03
 # Of the largest K so far. The solver's tolerance leaves a part of that in a body that has been cut through.

@@ -15,14 +15,12 @@ from dolfinx_nonlocal.fracture.headings import Headings
 from dolfinx_nonlocal.fracture.intensity import at_tip
 from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable, material_at
 from dolfinx_nonlocal.fracture.steering import turned
-from dolfinx_nonlocal.fracture.surveys import STRAIGHT, Propagator, Survey, find_blurred, modes
+from dolfinx_nonlocal.fracture.surveys import STRAIGHT, WING, Propagator, Survey, find_blurred, modes
 from dolfinx_nonlocal.mechanics.superposition import Solved
 from dolfinx_nonlocal.support.arrays import Array
 
 # Of the margin. After a step, what is ahead will be run into, and a kink is at the ring's very edge.
 _HARMLESS = 0.85
-# In radians: a tip that turns by more is in all but pure shear.
-_WING = math.radians(65.0)
 
 
 @dataclass(frozen=True)
@@ -154,7 +152,7 @@ class Tips(Propagator[TipSurvey, TipStep]):
             tip = survey.tips[i]
             line, turn = state.cracks.from_tip(tip), drive.turn[i] * (tip in self._turning)
             # A wing leaves a closed tip at the angle of the theory, and bends only then.
-            is_wing = tip.crack in state.cracks.touching and abs(turn) > _WING
+            is_wing = tip.crack in state.cracks.touching and abs(turn) > WING
             ways = turned(line, turn), abs(turn) > KINK, tip in self._turning, is_wing
             tips.append(OpenTip(tip, line[0], *ways, speed[i], tied[i] or speed[i]))
         moves = self._advance.targets(state, tips, step, left, self._loading.moves_all)
