@@ -15,7 +15,7 @@ test verify: export MPIR_CVAR_CH4_PROGRESS_THROTTLE = 1
 test verify: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT = 200
 test: lint  ## The tests, in serial and on three ranks
 	$(ENV) python -m pytest -q -n 2 --dist worksteal
-	$(ENV) mpirun -n 3 python -m pytest -q $(FORMATS:%=--ignore=%)
+	$(ENV) mpirun -n 3 python -m pytest -q --one-case $(FORMATS:%=--ignore=%)
 
 lint:
 	$(ENV) python -m ruff check
@@ -44,7 +44,7 @@ verify: paper  ## The rest of docs/verification.md, and the long tests
 	$(ENV) mpirun -n $(RANKS) python verification/fast_cracks.py
 	$(ENV) mpirun -n $(RANKS) python verification/interfaces.py
 	$(ENV) python -m pytest -q -m study -n 2 --dist worksteal
-	$(ENV) mpirun -n 3 python -m pytest -q $(FORMATS)
+	$(ENV) mpirun -n 3 python -m pytest -q
 
 bench:  ## The tables of docs/performance.md; ONLY="operator memory" picks some
 	EXTRAS=bench $(ENV) python benchmarks/run.py $(ONLY)

@@ -12,6 +12,8 @@ from mpi4py import MPI
 import pytest
 
 COMM = MPI.COMM_WORLD
+# The folders in which the cases of a test differ in their physics, and not in how ranks share the work.
+PHYSICS = ("analyses", "conditions", "fracture", "regions", "time")
 
 
 def pytest_configure(config):
@@ -24,9 +26,17 @@ def pytest_configure(config):
         os.environ["XDG_CONFIG_HOME"] = str(home)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--one-case", action="store_true", help="run one case of each test of the physics")
+
+
+@pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
     if COMM.size > 1:
         items[:] = [item for item in items if not item.get_closest_marker("serial")]
+    if config.getoption("one_case"):
+        first = {item.function: item for item in reversed(items)}
+        items[:] = [i for i in items if i.path.parent.name not in PHYSICS or first[i.function] is i]
 
 
 @pytest.hookimpl(wrapper=True)
