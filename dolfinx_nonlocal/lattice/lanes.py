@@ -62,7 +62,7 @@ class Emitter:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
 
-    def prefetch(self, data: Any, index: int) -> None:
+    def prefetch(self, data: Any, index: Any) -> None:
         """Start to read an entry into the nearest cache."""
         self.call("llvm.prefetch.p0", ir.VoidType(), self.address(data, index), *map(_INDEX, (0, 3, 1)))
 
@@ -126,6 +126,17 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], emit.address(emit.data(array, arguments[0]), arguments[1]), align=8)
 
     return types.void(array, types.intp, LANES), build
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to read an entry of a contiguous array into the cache. The index may lie past its end."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit = Emitter(context, builder)
+        emit.prefetch(emit.data(array, arguments[0]), arguments[1])
+
+    return types.void(array, types.intp), build
 
 
 @intrinsic

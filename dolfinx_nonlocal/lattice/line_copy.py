@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dolfinx_nonlocal.lattice.lanes import WIDTH, load, store
+from dolfinx_nonlocal.lattice.lanes import WIDTH, load, prefetch, store
 from dolfinx_nonlocal.lattice.layout import Layout
 from dolfinx_nonlocal.lattice.lines import AxisKeys, Lines
 from dolfinx_nonlocal.lattice.runs import keys_of, positions, union
@@ -119,7 +119,15 @@ def hand_over(forces: Array, rows: Array, out: Array, ghosts: Array) -> None:
 
 
 @inline
+def fetch_next_batch(copy: Array, at: int) -> None:
+    """Start to read the batch after one. The processor cannot follow a line's many streams by itself."""
+    prefetch(copy, at + BATCH + WIDTH)
+    prefetch(copy, at + 2 * BATCH)
+
+
+@inline
 def add_batch(forces: Array, at: int, low: Any, high: Any) -> None:
     """Add two sets of lanes to the forces of a batch."""
+    fetch_next_batch(forces, at)
     store(forces, at, load(forces, at) + low)
     store(forces, at + WIDTH, load(forces, at + WIDTH) + high)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.lanes import WIDTH, load, store, zeros
 from dolfinx_nonlocal.lattice.layout import Layout
-from dolfinx_nonlocal.lattice.line_copy import BATCH, LineCopy, LineTable, Reads, add_batch
+from dolfinx_nonlocal.lattice.line_copy import BATCH, LineCopy, LineTable, Reads, add_batch, fetch_next_batch
 from dolfinx_nonlocal.lattice.lines import Lines
 from dolfinx_nonlocal.lattice.quads import aligned_zeros
 from dolfinx_nonlocal.support.arrays import Array
@@ -86,6 +86,7 @@ def _evaluate(table: LineTable, shares: Array, size: int, stride: int, batch: Ar
                 low = high = zeros(), zeros(), zeros(), zeros()
                 for k in range(count):
                     at = starts[start + k] + shift
+                    fetch_next_batch(values, at)
                     low = _added(low, shares, read + k, load(values, at))
                     high = _added(high, shares, read + k, load(values, at + WIDTH))
                 for term in range(4):

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from dolfinx_nonlocal.lattice.lanes import WIDTH, load, store, zeros
 from dolfinx_nonlocal.lattice.layout import Layout
-from dolfinx_nonlocal.lattice.line_copy import BATCH, LineTable, add_batch, hand_over
+from dolfinx_nonlocal.lattice.line_copy import BATCH, LineTable, add_batch, fetch_next_batch, hand_over
 from dolfinx_nonlocal.lattice.lines import Lines
 from dolfinx_nonlocal.lattice.quads import aligned_zeros
 from dolfinx_nonlocal.lattice.wall_bonds import WallBonds
@@ -168,6 +168,7 @@ def _add_forces(
             along, members = first - lines.first[line], min(BATCH, lines.first[line + 1] - first)
             for j in range(columns):
                 at = _in_copy(table, patterns, line, column + j) + along
+                fetch_next_batch(table.values, at)
                 store(batch, BATCH * j, load(table.values, at))
                 store(batch, BATCH * j + WIDTH, load(table.values, at + WIDTH))
             for j in range(rows):
