@@ -17,8 +17,8 @@ from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 KINK = math.radians(20.0)
 # In horizons: how far to either side a front gives its shape.
 _SPAN = 1.4
-# A front's least radius of curvature, over the ring's radius.
-_TIGHTEST = 0.55
+# A front's least radius of curvature, over the ring's radius. At a tighter bend K_I is over 3% off.
+_TIGHTEST = 0.75
 
 
 class Disturbance(enum.Enum):

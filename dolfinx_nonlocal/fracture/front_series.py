@@ -24,7 +24,9 @@ from dolfinx_nonlocal.support.arrays import Array
 _HALF, _WHOLE = 3.5, 4
 # The highest power of conj(z) beside a half power of z.
 _CONJUGATES = 5
-_ROUNDS = 4
+# How much of each round's correction is taken. Around a tight bend the half powers diverge, with rounds that
+# overshoot by turns. So they stop at the mean of two rounds.
+_ROUNDS, _ROUNDS_OF_HALF = (1.0,) * 4, (1.0, 1.0, 0.5)
 
 
 class Terms:
@@ -193,13 +195,12 @@ class Series:
         self._straight = straight = _straight(half, round(ratio, 9))
         self.labels, self._terms = straight.labels, straight.terms
         self._navier = _Navier(straight.terms, ratio, front, surface)
-        self._is_straight = front is None and surface is None
+        self._rounds = () if front is None and surface is None else _ROUNDS_OF_HALF if half else _ROUNDS
 
-    def _settled(self, coefficients: Array, rounds: int, **loads: Array) -> Array:
-        for _ in range(rounds):
-            coefficients = coefficients - self._straight.correction @ self._navier.residual(
-                coefficients, **loads
-            )
+    def _settled(self, coefficients: Array, rounds: tuple[float, ...], **loads: Array) -> Array:
+        for share in rounds:
+            residual = self._navier.residual(coefficients, **loads)
+            coefficients = coefficients - share * (self._straight.correction @ residual)
         return coefficients
 
     def _fields(self, coefficients: Array, polar: tuple[Array, ...]) -> Array:
@@ -207,7 +208,7 @@ class Series:
 
     def solutions(self, polar: tuple[Array, ...]) -> Array:
         """The displacements with free faces, by solution, component and point. Points are (r, angle, s)."""
-        return self._fields(self._settled(self._straight.solutions, _ROUNDS * (not self._is_straight)), polar)
+        return self._fields(self._settled(self._straight.solutions, self._rounds), polar)
 
     def loaded(self, polar: tuple[Array, ...], tractions: Array, source: Array) -> Array:
         """A displacement of whole powers that carries a uniform source, and tractions on the faces.
@@ -221,4 +222,4 @@ class Series:
             "source": np.outer(terms.degree == 0, source)[..., None],
         }
         start = np.zeros((len(self._straight.solutions), 1))
-        return self._fields(self._settled(start, 1 if self._is_straight else _ROUNDS, **loads), polar)[0]
+        return self._fields(self._settled(start, self._rounds or (1.0,), **loads), polar)[0]
