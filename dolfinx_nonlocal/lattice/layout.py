@@ -133,6 +133,11 @@ class Layout:
         return result
 
     @functools.cached_property
+    def scratch(self) -> Array:
+        """An unsigned number for each slot, which any kernel may overwrite."""
+        return np.zeros(len(self.index), dtype=np.uint32)
+
+    @functools.cached_property
     def numbers(self) -> Array:
         """The global number of each own particle, and then of each ghost. The first use is collective."""
         own = self.rank_offsets[self.comm.rank] + np.arange(self.size)

@@ -49,16 +49,11 @@ class AxisKeys:
         return self._low + keys[:, None] // self._strides[axis] % self._sizes
 
 
-def may_have_lines(particles: int) -> bool:
-    """Whether so many particles are enough to be worth lines."""
-    return particles >= _FEWEST
-
-
-def find_lines(sites: Array, signatures: Array) -> Lines | None:
-    """The lines of the particles at some sites, if there are enough. Equal signatures mean the same sums."""
-    if not may_have_lines(len(sites)):
+def find_lines(sites: Array, kinds: Array) -> Lines | None:
+    """The lines of the particles at some sites, if there are enough. Those of one kind have the same sums."""
+    if len(sites) < _FEWEST:
         return None
-    _, kinds, counts = np.unique(signatures, return_inverse=True, return_counts=True)
+    counts = np.bincount(kinds)
     common = np.flatnonzero(counts[kinds] >= _RAREST)
     keys = AxisKeys(np.array([sites.min(axis=0), sites.max(axis=0)]))
 
@@ -75,7 +70,7 @@ def find_lines(sites: Array, signatures: Array) -> Lines | None:
     members, starts = along(axes[kinds[common]])
     lengths = np.diff(starts, append=len(members))
     starts, lengths = starts[lengths >= _SHORTEST], lengths[lengths >= _SHORTEST]
-    if not may_have_lines(lengths.sum()):
+    if lengths.sum() < _FEWEST:
         return None
     used, examples, pattern = np.unique(kinds[members[starts]], return_index=True, return_inverse=True)
     chosen = members[ranges(starts, lengths)].astype(np.int32)

@@ -39,7 +39,7 @@ class ElementTie:
         self._operator = operator
         self._elements = elements
         self._volume = cloud.cell_volume
-        self._fixed_particles, self._held_bonds = fixed, np.count_nonzero(walls.bonds.hold)
+        self._fixed_particles, self._held_bonds = fixed, walls.rim.first_held[-1]
         self.fixed, self.release = elements.fixed, elements.release
         self.diagonal = elements.diagonal / self._volume
         self._facet, self._particle, dim = feet.facets, walls.bonds.rim[walls.edge.of_ties], cloud.body.dim

@@ -2,7 +2,7 @@
 
 With the field u now and u' a step ago, the stepper conserves the energy ``½ u' A u``. So that is the
 form in which a bond's energy is counted. Each end of a bond breaks it by itself: both do the same
-arithmetic, with all signs turned.
+arithmetic, with all signs turned. Each particle of the rim has to be a kind of its own.
 """
 
 import math
@@ -12,17 +12,20 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.lanes import WIDTH
 from dolfinx_nonlocal.lattice.layout import RunTable, has_bond, neighbour_slot
+from dolfinx_nonlocal.lattice.quads import add_up, get
 from dolfinx_nonlocal.lattice.wall_bonds import WallBonds
 from dolfinx_nonlocal.operators.law import BondLaw
 from dolfinx_nonlocal.operators.moduli import Modulus, harmonic_mean
-from dolfinx_nonlocal.operators.wall_kernels import Rim, free_direction
-from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.operators.wall_kernels import Rim, fit_at, free_direction, wall_end
+from dolfinx_nonlocal.support.arrays import Array, grid
 from dolfinx_nonlocal.support.jit import inline, kernel
 from dolfinx_nonlocal.support.vectors import dot, row
 
 # A held wall bond breaks at the extension of this fraction of a bond at least, since it opens as the half of
 # a whole bond does; plus that of so many spacings, by which the wall's own displacement is uncertain.
 _SHORTEST_BREAKING, _WALL_UNCERTAINTY = 0.5, 0.25
+# The boxes of a `Vicinity` along each axis, after which they repeat: a power of two.
+_PERIOD = 64
 
 
 class Rule(NamedTuple):
@@ -50,6 +53,26 @@ class RimState(NamedTuple):
     whole: Array  #: Whether each bond beside a wall only adds to one in the masks.
     fading: Array  #: Whether each particle has a bond beside a wall that is not `whole`.
     torn: Array  #: Flags for the held wall bonds that their stretch has broken.
+
+
+class Vicinity(NamedTuple):
+    """Boxes that cover all within reach of some sites. They repeat, so they cover a few other places too."""
+
+    flags: Array
+    shift: int  #: A box is two to this power wide.
+
+    @classmethod
+    def of(cls, sites: Array, reach: int) -> "Vicinity":
+        """The vicinity of some sites."""
+        flags, shift = np.zeros((_PERIOD,) * 3, dtype=bool), int(reach - 1).bit_length()
+        flags[*((sites[:, None] + reach * grid(-1, 1, 3)) >> shift & _PERIOD - 1).T] = True
+        return cls(flags, shift)
+
+
+@inline
+def _is_near(near: Vicinity, sites: Array, p: int) -> bool:
+    x, y, z = sites[p, 0] >> near.shift, sites[p, 1] >> near.shift, sites[p, 2] >> near.shift
+    return near.flags[x & _PERIOD - 1, y & _PERIOD - 1, z & _PERIOD - 1]
 
 
 @inline
@@ -226,30 +249,31 @@ def break_walls(
     u: tuple[Array, ...],
     fits: Array,
     dead: Array,
-    near: Array,
+    near: Vicinity,
     imposed: Array,
     tensions: Array,
 ) -> float:
     """Drop the wall bonds whose fit is ``dead``, break the overstretched held ones, and return the energy.
 
-    Only particles in the box ``near`` have a fit that has just died. ``tensions`` are those of the held
+    Only the particles that are ``near`` have a fit that has just died. ``tensions`` are those of the held
     bonds a step ago; without them, stretch breaks nothing.
     """
     law, ending, energy = rule.law, bonds.ending, 0.0
     for p in range(len(bonds.rim)):
-        held, is_near = rim.first_held[p], True
-        for axis in range(3):
-            is_near &= near[0, axis] <= rim.site[p, axis] <= near[1, axis]
+        held, is_near = rim.first_held[p], _is_near(near, rim.site, p)
         if not is_near and held == rim.first_held[p + 1]:
             continue
-        run = rim.place[p, 0]
-        slot = table.slot[run] + rim.place[p, 1]
+        run, along = rim.place[p, 0], rim.place[p, 1]
+        slot = table.slot[run] + along
         modulus, pressure = _at(law.modulus, slot), ledger.before[slot]
         root, limit = math.sqrt(modulus), math.sqrt(_at(rule.toughness, slot) / modulus)
         for k in range(ending.first[p], ending.first[p + 1]):
-            bond, fit, t, is_held = ending.bond[k], rim.fit[k], bonds.t[k], bonds.hold[k] != 0
+            is_held = bonds.hold[k] != 0
             held += is_held
-            if ending.scale[k] == 0 or not (is_held or dead[fit]):
+            if ending.scale[k] == 0:
+                continue
+            bond, fit, t = ending.bond[k], fit_at(table, rim, run, along, rim.anchor[k]), bonds.t[k]
+            if not (is_held or dead[fit]):
                 continue
             length, is_known = t * _squared_length(law, bond), is_held and len(tensions) > 0
             spring = ending.scale[k] * modulus * law.stiffness[bond] / t
@@ -263,21 +287,19 @@ def break_walls(
             free = free_direction(bonds, row(law.direction, bond), k)
             e = (imposed[held - 1] if is_held else 0.0) - _at(rule.thermal_extension, slot) * length
             for c in range(len(u)):
-                wall = fits[fit, 4 * c]
-                for axis in range(1, 4):
-                    end = rim.site[p, axis - 1] - rim.centres[fit, axis] + t * rim.steps[bond, axis]
-                    wall += fits[fit, 4 * c + axis] * end
+                wall = add_up(get(fits, 3 * fit + c) * wall_end(bonds, rim, k))
                 e += free[c] * wall - law.direction[bond, c] * u[c][slot]
             energy += 0.5 * (tensions[held - 1] if is_known else spring * e + pressure * share) * e
             ledger.removed[slot] += share * e
             ending.scale[k], ledger.changed[run], rim.in_line[p] = 0, True, False
             if is_torn:
                 state.torn[held - 1] = True
-        if len(rim.leak) and dead[rim.nearest[p]]:
+        nearest = fit_at(table, rim, run, along, rim.nearest[p])
+        if len(rim.leak) and dead[nearest]:
             rim.in_line[p] = False
             for c in range(len(u)):
                 for axis in range(len(u)):
-                    q = -root * rim.leak[p, c, axis] * fits[rim.nearest[p], 4 * c + 1 + axis]
+                    q = -root * rim.leak[p, c, axis] * fits[nearest, 4 * c + 1 + axis]
                     energy += 0.5 * pressure * q
                     ledger.removed[slot] += q
                     rim.leak[p, c, axis], ledger.changed[run] = 0, ledger.changed[run] or q != 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.bonds import are_set, count_bonds, flags_of, masks_of
 from dolfinx_nonlocal.lattice.layout import Layout
+from dolfinx_nonlocal.lattice.runs import keys_at, sites_of
 from dolfinx_nonlocal.operators import break_kernels as kernels
 from dolfinx_nonlocal.operators.lps import LPSOperator
 from dolfinx_nonlocal.operators.moduli import in_slots
@@ -65,6 +66,7 @@ class Breaking:
         pushes: bool = False,
     ) -> None:
         assert operator.walls is not None
+        operator.walls.unshare()
         self._operator, self._walls, self.energy = operator, operator.walls, 0.0
         self._pushes, self.pushing = pushes, 0.0
         layout, masks, bonds = operator.layout, operator.masks, operator.walls.bonds
@@ -95,7 +97,7 @@ class Breaking:
             np.bincount(owners[~whole], minlength=len(bonds.rim)) > 0,
             np.zeros(len(self._held), dtype=bool),
         )
-        self._dead = np.zeros(len(self._walls.rim.centres), dtype=bool)
+        self._dead = np.zeros(len(self._walls.fit_slots) + 1, dtype=bool)
         self._snapshot: Damage | None = None
 
     def first_pass(
@@ -133,10 +135,9 @@ class Breaking:
         self.energy += kernels.break_beside(*rim, v, dt)
         died = np.flatnonzero((ledger.lost[walls.fit_slots] > 0) & ~self._dead[:-1])
         if len(died) or len(self._held):
-            self._dead[died], centres, reach = True, walls.rim.centres[died, 1:], self._layout.stencil.reach
-            near = np.array(
-                [centres.min(axis=0, initial=np.inf) - reach, centres.max(axis=0, initial=-np.inf) + reach]
-            )
+            layout, self._dead[died] = self._layout, True
+            sites = sites_of(keys_at(layout.storage, walls.fit_slots[died]), layout.strides)
+            near = kernels.Vicinity.of(sites, layout.stencil.reach)
             self.energy += kernels.break_walls(
                 *rim, fits, self._dead, near, imposed, tensions if dt else tensions[:0]
             )

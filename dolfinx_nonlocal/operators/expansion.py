@@ -39,7 +39,7 @@ def expand(
     forces, q, energy = np.ascontiguousarray(sums[:size].T), sums[3], sums[4].sum()
     if walls is None:
         return Expansion(forces, q, energy, np.zeros(0))
-    particle, bond, scale = walls.rim[walls.beside.owners()], walls.beside.bond, walls.beside.scale
+    particle, bond, scale = walls.all_beside()
     ends = layout.slots[particle], layout.neighbour_slots(particle, bond)
     modulus = harmonic_mean.py_func(*(law.modulus.values[end * law.modulus.step] for end in ends))
     e = -squares[bond] * (slots[ends[0]] + slots[ends[1]]) / 2

@@ -15,8 +15,8 @@ from dolfinx_nonlocal.lattice.quads import get, put, quad
 from dolfinx_nonlocal.lattice.wall_bonds import list_flagged
 from dolfinx_nonlocal.operators.fit_lines import FitLines
 from dolfinx_nonlocal.operators.moduli import differ
-from dolfinx_nonlocal.operators.nearby import Nearby, find_nearby, hand_over_forces, read_field
-from dolfinx_nonlocal.support.arrays import Array, scrambled
+from dolfinx_nonlocal.operators.nearby import Nearby, claim, find_nearby, hand_over_forces, read_field
+from dolfinx_nonlocal.support.arrays import Array, kinds_of, ranges, scrambled
 from dolfinx_nonlocal.support.jit import inline, kernel
 
 #: The numbers in a fit: a quad for each of three components.
@@ -42,10 +42,11 @@ class FitRule(NamedTuple):
 class _Lists(NamedTuple):
     alone: Array  #: The fits that are in no line.
     place: Array
+    kind: Array  #: Fits with the same neighbours and pull share a row of what follows.
     first: Array
     bond: Array
     terms: Array  #: For each stencil bond, its weight times ``(1, ξ)``.
-    solve: Array  #: For each fit, the matrix from the sums of those terms to its four numbers.
+    solve: Array  #: For each kind, the matrix from the sums of those terms to its four numbers.
 
 
 class Fits:
@@ -71,31 +72,34 @@ class Fits:
             return np.concatenate([batch @ products for batch in batches]).reshape(-1, 4, 4) + own
 
         flags = flags_of(layout, rule.masks, particles)
-        normal = normal_matrices(flags)
         if len(rule.materials):
             here = rule.materials[:, layout.slots[particles], None]
             slots, alike = layout.neighbour_slots(particles[:, None], np.arange(len(powers))), flags.copy()
             for modulus, centre in zip(rule.materials, here, strict=True):
                 alike &= ~differ.py_func(centre, modulus[slots], np.abs(here[0]) + here[-1])
             # A sliver of one material cannot do without its neighbours.
-            narrower = normal_matrices(alike)
-            enough = np.linalg.det(narrower) > _LEAST_DETERMINANT * np.abs(np.linalg.det(normal)) + 1e-9
-            flags[enough], normal[enough] = alike[enough], narrower[enough]
+            whole, narrower = (np.linalg.det(normal_matrices(each)) for each in (flags, alike))
+            enough = narrower > _LEAST_DETERMINANT * np.abs(whole) + 1e-9
+            flags[enough] = alike[enough]
+        place = np.searchsorted(rule.pulled, particles)
+        pull = np.append(rule.pull, 0.0)[place] * (np.append(rule.pulled, -1)[place] == particles)
+        example, kind = kinds_of(_signatures(flags, pull))
+        flags, pull = flags[example], pull[example]
+        normal = normal_matrices(flags)
         flat = np.linalg.det(normal) < 1e-9
         solve = np.linalg.inv(np.where(flat[:, None, None], np.eye(4), normal))
         solve[flat] = np.linalg.pinv(normal[flat], rtol=1e-10, hermitian=True)
-        place = np.searchsorted(rule.pulled, particles)
-        mine = np.append(rule.pulled, -1)[place] == particles
-        pull = np.append(rule.pull, 0.0)[place] * mine
         solve[:, 0] *= 1 - pull[:, None]
         sites, terms, alone = layout.sites(particles), weights[:, None] * powers, np.arange(len(particles))
         self._lines = None
-        if components and (lines := find_lines(sites, _signatures(flags, pull))):
-            shares = (terms @ solve[lines.example].mT) * flags[lines.example, :, None]
+        if components and (lines := find_lines(sites, kind)):
+            shares = (terms @ solve[kind[lines.example]].mT) * flags[kind[lines.example], :, None]
             self._lines = FitLines(layout, lines, sites, shares, components)
             alone = np.delete(alone, lines.members)
-        self._lists = lists = _Lists(alone, layout.places(particles), *list_flagged(flags), terms, solve)
-        self._nearby = find_nearby(layout, lists.place, lists.first, lists.bond, alone)
+        self._lists = lists = _Lists(
+            alone, layout.places(particles), kind, *list_flagged(flags), terms, solve
+        )
+        self._nearby = find_nearby(layout, lists.place[alone], kind[alone], lists.first, lists.bond)
 
     def evaluate(self, field: tuple[Array, ...], fits: Array) -> None:
         """Fit a field in slots, and write the results to the first rows of ``fits``."""
@@ -112,18 +116,22 @@ class Fits:
     def own_weights(self) -> Array:
         """How much each of a fit's four numbers grows with the value of its own particle."""
         lists = self._lists
-        sums = np.zeros((len(self.particles), 4))
+        sums = np.zeros((len(lists.solve), 4))
         _sum_terms(lists, sums)
-        return np.eye(4)[0] - np.einsum("aij,aj->ai", lists.solve, sums)
+        return (np.eye(4)[0] - np.einsum("aij,aj->ai", lists.solve, sums))[lists.kind]
 
     def stencils(self) -> tuple[Array, Array]:
         """For each fit, the local numbers of its particles and their four weights, padded with zeros."""
         layout, lists, bonds = self._layout, self._lists, len(self._lists.terms)
-        fit = np.repeat(np.arange(len(self.particles)), np.diff(lists.first))
+        counts = np.diff(lists.first)[lists.kind]
+        fit, bond = (
+            np.repeat(np.arange(len(counts)), counts),
+            lists.bond[ranges(lists.first[lists.kind], counts)],
+        )
         numbers = np.repeat(self.particles[:, None], bonds + 1, axis=1)
-        numbers[fit, lists.bond] = layout.index[layout.neighbour_slots(self.particles[fit], lists.bond)]
+        numbers[fit, bond] = layout.index[layout.neighbour_slots(self.particles[fit], bond)]
         weights = np.zeros((*numbers.shape, 4))
-        weights[fit, lists.bond] = np.einsum("nij,nj->ni", lists.solve[fit], lists.terms[lists.bond])
+        weights[fit, bond] = np.einsum("nij,nj->ni", lists.solve[lists.kind[fit]], lists.terms[bond])
         weights[:, bonds] = self.own_weights()
         return numbers, weights
 
@@ -146,19 +154,20 @@ def _sum_terms(lists: _Lists, sums: Array) -> None:
 
 @kernel
 def _evaluate(table: RunTable, lists: _Lists, nearby: Nearby, u: tuple[Array, ...], fits: Array) -> None:
+    claim(nearby)
     read_field(nearby, u)
     sums, terms = np.empty((4, 4)), lists.terms
     for a in lists.alone:
-        run, along = lists.place[a, 0], lists.place[a, 1]
+        run, along, kind = lists.place[a, 0], lists.place[a, 1], lists.kind[a]
         slot = table.slot[run] + along
         own = get(nearby.quads, nearby.start[slot])
         mean = x = y = z = quad(0.0, 0.0, 0.0, 0.0)
-        for k in range(np.uint64(lists.first[a]), np.uint64(lists.first[a + 1])):
+        for k in range(np.uint64(lists.first[kind]), np.uint64(lists.first[kind + 1])):
             bond = lists.bond[k]
             change = get(nearby.quads, nearby.start[neighbour_slot(table, run, along, bond)]) - own
             mean, x = mean + terms[bond, 0] * change, x + terms[bond, 1] * change
             y, z = y + terms[bond, 2] * change, z + terms[bond, 3] * change
-        solve = lists.solve[a]
+        solve = lists.solve[kind]
         for i in range(4):
             put(sums, i, solve[i, 0] * mean + solve[i, 1] * x + solve[i, 2] * y + solve[i, 3] * z)
         for c in range(len(u)):
@@ -180,14 +189,16 @@ def _spread(
     table: RunTable, index: Array, lists: _Lists, nearby: Nearby, forces: Array, out: Array, ghosts: Array
 ) -> None:
     by_term, terms, quads = np.zeros((4, 4)), lists.terms, nearby.quads
+    claim(nearby)
     for a in lists.alone:
-        run, along, solve = lists.place[a, 0], lists.place[a, 1], lists.solve[a]
+        run, along, kind = lists.place[a, 0], lists.place[a, 1], lists.kind[a]
+        solve = lists.solve[kind]
         for c in range(3):
             for i in range(4):
                 by_term[i, c] = forces[a, 4 * c + i]
         mean, x = _transposed(solve, by_term, 0), _transposed(solve, by_term, 1)
         y, z, left = _transposed(solve, by_term, 2), _transposed(solve, by_term, 3), get(by_term, 0)
-        for k in range(np.uint64(lists.first[a]), np.uint64(lists.first[a + 1])):
+        for k in range(np.uint64(lists.first[kind]), np.uint64(lists.first[kind + 1])):
             bond = lists.bond[k]
             other = nearby.start[neighbour_slot(table, run, along, bond)] + 1
             share = terms[bond, 0] * mean + terms[bond, 1] * x + terms[bond, 2] * y + terms[bond, 3] * z

@@ -26,14 +26,14 @@ def hessian(operator: Operator) -> tuple[Any, Array]:
     particle, bond, slot = list_bonds(layout, operator.masks)
     scale = np.ones(len(bond))
     if walls is not None:
-        beside, extra = walls.bonds.beside, walls.bonds.rim[walls.bonds.beside.owners()]
-        slot = np.concatenate([slot, layout.neighbour_slots(extra, beside.bond)])
-        particle, bond, scale = np.r_[particle, extra], np.r_[bond, beside.bond], np.r_[scale, beside.scale]
+        extra, beside, gain = walls.bonds.all_beside()
+        slot = np.concatenate([slot, layout.neighbour_slots(extra, beside)])
+        particle, bond, scale = np.r_[particle, extra], np.r_[bond, beside], np.r_[scale, gain]
     values, stride = law.modulus.values, law.modulus.step
     modulus = harmonic_mean.py_func(values[layout.slots[particle] * stride], values[slot * stride])
     # The columns are the unknowns of the own and ghost particles, and then the numbers of the walls' fits.
     unknowns = size * len(layout.numbers)
-    columns = unknowns + (0 if walls is None else 4 * size * len(walls.rim.centres))
+    columns = unknowns + (0 if walls is None else 4 * size * (len(walls.fit_slots) + 1))
     direction = law.direction[bond, :size]
     stretch = _rows(direction, layout.index[slot] * size, columns) - _rows(
         direction, particle * size, columns
@@ -71,20 +71,20 @@ def _by_particle(layout: Layout, particle: Array, weight: Array) -> Any:
 def _wall_terms(walls: WallTerms, unknowns: int, columns: int) -> tuple[Any, Any]:
     """The Hessian of the wall bonds, and what they add to each particle's q."""
     layout, law, bonds, rim, size = walls.layout, walls.law, walls.bonds, walls.rim, walls.components
-    bond, scale, every = bonds.ending.bond, bonds.ending.scale, np.arange(len(bonds.t))
-    (particle, ends), direction = walls.ends(every), law.direction[bond, :size]
-    powers = np.column_stack([np.ones(len(bond)), ends - rim.centres[rim.fit, 1:4]])
-    shapes = ((direction - walls.held_directions(every))[:, :, None] * powers[:, None]).reshape(-1, 4 * size)
-    stretch = _rows(shapes, unknowns + 4 * size * rim.fit, columns) - _rows(
-        direction, particle * size, columns
-    )
+    place, k = bonds.ending.entries(bonds.kind)
+    particle, bond, scale, t = bonds.rim[place], bonds.ending.bond[k], bonds.ending.scale[k], bonds.t[k]
+    powers = np.eye(4)[0] + t[:, None] * rim.steps[bond] - rim.steps[rim.anchor[k]]
+    free = np.einsum("nij,nj->ni", bonds.projectors[bonds.hold[k]], law.direction[bond])[:, :size]
+    shapes = (free[:, :, None] * powers[:, None]).reshape(-1, 4 * size)
+    stretch = _rows(shapes, unknowns + 4 * size * walls.fits_at(particle, rim.anchor[k]), columns)
+    stretch -= _rows(law.direction[bond, :size], particle * size, columns)
     modulus = law.modulus.values[layout.slots * law.modulus.step]
-    stiffness = scale * modulus[particle] * law.stiffness[bond] / np.maximum(bonds.t, SHORTEST)
+    stiffness = scale * modulus[particle] * law.stiffness[bond] / np.maximum(t, SHORTEST)
     q = _by_particle(layout, particle, 2.0 * scale * law.dilatation[bond]) @ stretch
     if len(rim.leak):
-        leak = np.pad(rim.leak, ((0, 0), (0, 0), (1, 3 - size))).reshape(-1, 4 * size)
+        leak = np.pad(rim.leak[bonds.kind], ((0, 0), (0, 0), (1, 3 - size))).reshape(-1, 4 * size)
         q -= _by_particle(layout, bonds.rim, np.ones(len(leak))) @ _rows(
-            leak, unknowns + 4 * size * rim.nearest, columns
+            leak, unknowns + 4 * size * walls.fits_at(bonds.rim, rim.nearest[bonds.kind]), columns
         )
     return stretch.T.tocsr() @ (_diagonal(stiffness) @ stretch), _diagonal(np.sqrt(modulus)) @ q
 

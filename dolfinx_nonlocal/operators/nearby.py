@@ -17,26 +17,32 @@ class Nearby(NamedTuple):
     """A compact copy of the values and forces of some own particles and ghosts."""
 
     slots: Array
-    start: Array  #: By slot, the quad that holds a particle's value. The next one holds its force.
+    start: Array  #: By slot after `claim`, the quad that holds a particle's value. The next holds its force.
     quads: Array
 
 
-def find_nearby(layout: Layout, places: Array, first: Array, bond: Array, chosen: Array) -> Nearby:
-    """Room for the chosen of some particles and their neighbours. The bonds are listed as in a `BondList`."""
-    start = np.zeros(len(layout.index), dtype=np.uint32)
-    _mark(layout.table, places, first, bond, chosen, start)
-    slots = np.flatnonzero(start).astype(np.uint32)
-    start[slots] = 2 * np.arange(len(slots))
-    return Nearby(slots, start, aligned_zeros(len(slots), 8))
+def find_nearby(layout: Layout, places: Array, rows: Array, first: Array, bond: Array) -> Nearby:
+    """Room for some particles and their neighbours. Each has one row of bonds, as in a `BondList`."""
+    marks = np.zeros(len(layout.index), dtype=bool)
+    _mark(layout.table, places, rows, first, bond, marks)
+    slots = np.flatnonzero(marks).astype(np.uint32)
+    return Nearby(slots, layout.scratch, aligned_zeros(len(slots), 8))
 
 
 @kernel
-def _mark(table: RunTable, places: Array, first: Array, bond: Array, chosen: Array, marks: Array) -> None:
-    for p in chosen:
+def _mark(table: RunTable, places: Array, rows: Array, first: Array, bond: Array, marks: Array) -> None:
+    for p in range(len(places)):
         run, along = places[p, 0], places[p, 1]
         marks[table.slot[run] + along] = 1
-        for k in range(first[p], first[p + 1]):
+        for k in range(first[rows[p]], first[rows[p] + 1]):
             marks[neighbour_slot(table, run, along, bond[k])] = 1
+
+
+@inline
+def claim(nearby: Nearby) -> None:
+    """Fill in `Nearby.start`, which all copies of one layout share."""
+    for i in range(len(nearby.slots)):
+        nearby.start[nearby.slots[i]] = 2 * i
 
 
 @inline

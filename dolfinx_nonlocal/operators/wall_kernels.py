@@ -14,6 +14,7 @@ from dolfinx_nonlocal.lattice.quads import add_up, get, put, quad
 from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, BondList, WallBonds
 from dolfinx_nonlocal.operators.law import BondLaw
 from dolfinx_nonlocal.operators.moduli import harmonic_mean
+from dolfinx_nonlocal.operators.wall_anchors import anchor_slot
 from dolfinx_nonlocal.support.arrays import Array, Vector
 from dolfinx_nonlocal.support.jit import inline, kernel
 from dolfinx_nonlocal.support.vectors import dot, row
@@ -25,11 +26,11 @@ class Rim(NamedTuple):
     place: Array  #: The run of each particle, and how far along it lies.
     site: Array  #: The lattice site of each particle.
     volume: Array  #: The share of a lattice cell that each particle stands for.
-    leak: Array  #: Times the gradient of the particle's nearest fit, the shear that its q picks up.
-    nearest: Array  #: The fit nearest to each particle's wall.
-    fit: Array  #: The fit of each wall bond.
-    centres: Array  #: The position of each fit, as a quad ``(0, x, y, z)``.
-    steps: Array  #: Each stencil bond, as a quad ``(0, x, y, z)``.
+    leak: Array  #: By kind: times the gradient of a particle's nearest fit, the shear that its q picks up.
+    nearest: Array  #: By kind: the anchor nearest to the wall, as `find_anchors` gives it.
+    anchor: Array  #: That of each wall bond.
+    fit_of: Array  #: The fit in each slot. Those without one, and the slot -1, have a fit of zeros.
+    steps: Array  #: The step of each stencil bond, and so to each anchor, as a quad ``(0, x, y, z)``.
     directions: Array  #: The direction of each stencil bond, as the quad of a value.
     first_held: Array  #: Where each particle's held wall bonds start among all of those, then the total.
     in_line: Array  #: Flags for the particles that `WallLines` serves. To change one's bonds, clear its flag.
@@ -49,14 +50,24 @@ def free_direction(bonds: WallBonds, direction: Vector, k: int) -> Vector:
 
 
 @inline
-def _span(bonds: BondList, p: int) -> range:
-    return range(np.uint64(bonds.first[p]), np.uint64(bonds.first[p + 1]))
+def fit_at(table: RunTable, rim: Rim, run: int, along: int, anchor: int) -> int:
+    """The fit of an anchor of the particle so far along a run."""
+    return rim.fit_of[anchor_slot(table, run, along, anchor)]
 
 
 @inline
-def _is_dropped(bonds: WallBonds, k: int) -> bool:
-    """Whether a wall bond can be passed over. A held one keeps its place among the tensions."""
-    return bonds.ending.scale[k] == 0 and bonds.hold[k] == 0
+def wall_end(bonds: WallBonds, rim: Rim, k: int) -> Any:
+    """The quad ``(1, x, y, z)`` of a wall bond's end, measured from its anchor."""
+    return (
+        quad(1.0, 0.0, 0.0, 0.0)
+        - get(rim.steps, rim.anchor[k])
+        + bonds.t[k] * get(rim.steps, bonds.ending.bond[k])
+    )
+
+
+@inline
+def _span(bonds: BondList, kind: int) -> range:
+    return range(np.uint64(bonds.first[kind]), np.uint64(bonds.first[kind + 1]))
 
 
 @inline
@@ -90,23 +101,24 @@ def add_wall_forces(
     ending, beside, size = bonds.ending, bonds.beside, len(law.stiffness)
     # For each bond of one particle: its own force, its share of the dilatation's, and its far end.
     springs, shares = np.empty((2, size)), np.empty((2, size))
-    ends, others = np.empty((size, 4)), np.empty(size, dtype=np.uint32)
+    ends, (others, used_fits) = np.empty((size, 4)), np.empty((2, size), dtype=np.uint32)
     work = 0.0
     for p in range(len(bonds.rim)):
         if rim.in_line[p] and not len(thermal_extension):
             continue
         read = written = rim.first_held[p]
-        run, along = rim.place[p, 0], rim.place[p, 1]
+        run, along, kind = rim.place[p, 0], rim.place[p, 1], bonds.kind[p]
         slot = table.slot[run] + along
         own, modulus = _value(u, slot), law.modulus.values[slot * law.modulus.step]
-        root, here, q = math.sqrt(modulus), quad(1.0, rim.site[p, 0], rim.site[p, 1], rim.site[p, 2]), 0.0
+        root, nearest, q = math.sqrt(modulus), fit_at(table, rim, run, along, rim.nearest[kind]), 0.0
         n = np.uint64(0)
-        for k in _span(ending, p):
-            if _is_dropped(bonds, k):
+        for k in _span(ending, kind):
+            if ending.scale[k] == 0:  # A held one keeps its place among the tensions.
+                read += bonds.hold[k] != 0
                 continue
-            bond, fit, t = ending.bond[k], rim.fit[k], bonds.t[k]
-            free = free_direction(bonds, row(law.direction, bond), k)
-            end = here - get(rim.centres, fit) + t * get(rim.steps, bond)
+            bond, fit, t = ending.bond[k], fit_at(table, rim, run, along, rim.anchor[k]), bonds.t[k]
+            free, end = free_direction(bonds, row(law.direction, bond), k), wall_end(bonds, rim, k)
+            used_fits[n] = fit
             along_bond = free[0] * get(fits, 3 * fit)
             for c in range(1, len(u)):
                 along_bond += free[c] * get(fits, 3 * fit + c)
@@ -123,10 +135,10 @@ def add_wall_forces(
             n += np.uint64(1)
         for c in range(len(u) if len(rim.leak) else 0):
             for axis in range(len(u)):
-                q -= rim.leak[p, c, axis] * fits[rim.nearest[p], 4 * c + 1 + axis]
+                q -= rim.leak[kind, c, axis] * fits[nearest, 4 * c + 1 + axis]
         q *= root
         n = np.uint64(0)
-        for k in _span(beside, p):
+        for k in _span(beside, kind):
             bond, shared = beside.bond[k], root
             other = neighbour_slot(table, run, along, bond)
             if law.modulus.step:
@@ -143,10 +155,12 @@ def add_wall_forces(
             own_pressure = (pressure[slot] + law.beta.values[slot * law.beta.step] * q) / rim.volume[p]
             pressure[slot] = own_pressure
         force, n = quad(0.0, 0.0, 0.0, 0.0), np.uint64(0)
-        for k in _span(ending, p):
-            if _is_dropped(bonds, k):
+        for k in _span(ending, kind):
+            if ending.scale[k] == 0:
+                if bonds.hold[k] and len(imposed):
+                    imposed[written], written = 0.0, written + 1
                 continue
-            bond, first = ending.bond[k], 3 * rim.fit[k]
+            bond, first = ending.bond[k], 3 * used_fits[n]
             tension = springs[0, n] + root * own_pressure * shares[0, n]
             free, pull = free_direction(bonds, row(law.direction, bond), k), tension * get(ends, n)
             for c in range(len(u)):
@@ -160,9 +174,9 @@ def add_wall_forces(
             n += np.uint64(1)
         for c in range(len(u) if len(rim.leak) else 0):
             for axis in range(len(u)):
-                on_fits[rim.nearest[p], 4 * c + 1 + axis] -= root * own_pressure * rim.leak[p, c, axis]
+                on_fits[nearest, 4 * c + 1 + axis] -= root * own_pressure * rim.leak[kind, c, axis]
         n = np.uint64(0)
-        for k in _span(beside, p):
+        for k in _span(beside, kind):
             bond, tension = beside.bond[k], springs[1, n] + own_pressure * shares[1, n]
             for c in range(len(u)):
                 if others[n] < len(out):
@@ -179,11 +193,10 @@ def add_wall_forces(
 
 @kernel
 def add_stiffness(
+    table: RunTable,
     law: BondLaw,
     bonds: WallBonds,
     rim: Rim,
-    slots: Array,
-    selves: Array,
     own_weights: Array,
     on_rim: Array,
     on_fits: Array,
@@ -195,17 +208,16 @@ def add_stiffness(
     """
     ending = bonds.ending
     for p in range(len(bonds.rim)):
-        modulus = law.modulus.values[slots[p] * law.modulus.step]
-        for k in _span(ending, p):
-            bond, fit = ending.bond[k], rim.fit[k]
-            direction, weight = row(law.direction, bond), own_weights[fit, 0]
+        run, along = rim.place[p, 0], rim.place[p, 1]
+        modulus = law.modulus.values[(table.slot[run] + along) * law.modulus.step]
+        for k in _span(ending, bonds.kind[p]):
+            bond, fit = ending.bond[k], fit_at(table, rim, run, along, rim.anchor[k])
+            direction = row(law.direction, bond)
+            weight = add_up(get(own_weights, 3 * fit) * wall_end(bonds, rim, k))
             free = free_direction(bonds, direction, k)
-            for axis in range(1, 4):
-                end = rim.site[p, axis - 1] - rim.centres[fit, axis] + bonds.t[k] * rim.steps[bond, axis]
-                weight += own_weights[fit, axis] * end
             spring = ending.scale[k] * modulus * law.stiffness[bond] / max(bonds.t[k], SHORTEST)
             for c in range(on_rim.shape[1]):
-                if fit == selves[p]:
+                if rim.anchor[k] == len(law.stiffness):
                     on_rim[p, c] += spring * (direction[c] - weight * free[c]) ** 2
                 else:
                     on_rim[p, c] += spring * direction[c] ** 2

@@ -53,17 +53,16 @@ class WallLines:
         bonds: The wall bonds.
         rim: Their particles.
         lines: The lines among those.
-        fit_of: The fit in each slot.
         size: The number of components of the unknown.
     """
 
     def __init__(
-        self, layout: Layout, law: BondLaw, bonds: WallBonds, rim: Rim, lines: Lines, fit_of: Array, size: int
+        self, layout: Layout, law: BondLaw, bonds: WallBonds, rim: Rim, lines: Lines, size: int
     ) -> None:
         self._beta, self._rim, self._slots = law.beta, rim, layout.slots[bonds.rim]
         springs, self._copy = springs_of(layout, law, bonds, rim, lines, size)
         self._patterns = _summed(springs, self._copy.table.first_read, self._copy.strides)
-        self._fits = fit_of[self._copy.slots[1]].astype(np.uint32)
+        self._fits = rim.fit_of[self._copy.slots[1]].astype(np.uint32)
         rim.in_line[lines.members] = True
 
     def add_forces(

@@ -1,6 +1,7 @@
 """What walls add to an operator. docs/method.md states the energy."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -8,20 +9,31 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.bonds import flags_of
 from dolfinx_nonlocal.lattice.layout import Layout
+from dolfinx_nonlocal.lattice.lines import find_lines
 from dolfinx_nonlocal.lattice.quads import aligned_zeros, as_quads
-from dolfinx_nonlocal.lattice.runs import keys_at, sites_of
 from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, EdgeBonds, WallBonds
 from dolfinx_nonlocal.operators.edge_ties import EdgeTies
 from dolfinx_nonlocal.operators.fits import TERMS, FitRule, Fits
 from dolfinx_nonlocal.operators.law import BondLaw
-from dolfinx_nonlocal.operators.wall_anchors import find_anchors
+from dolfinx_nonlocal.operators.wall_anchors import find_anchors, flag_anchors
 from dolfinx_nonlocal.operators.wall_kernels import Rim, add_stiffness, add_wall_forces
 from dolfinx_nonlocal.operators.wall_lines import WallLines
-from dolfinx_nonlocal.operators.wall_patterns import lines_of_rim
-from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.arrays import Array, offsets
 from dolfinx_nonlocal.support.exchange import Halo, Route, owners_of
 
-_BATCH = 2**18
+_BATCH = 2**16
+
+
+class _Held(NamedTuple):
+    """The held wall bonds of each kind."""
+
+    first: Array  #: Where each kind's start, then the total.
+    entries: Array  #: Of each, in the lists of all wall bonds.
+
+    @classmethod
+    def of(cls, bonds: WallBonds) -> "_Held":
+        entries = np.flatnonzero(bonds.hold)
+        return cls(np.searchsorted(entries, bonds.ending.first), entries)
 
 
 class WallTerms:
@@ -56,13 +68,14 @@ class WallTerms:
     ) -> None:
         self.layout, self.law, self.bonds, self.components = layout, law, bonds, components
         stencil, ending = layout.stencil, bonds.ending
-        t = np.maximum(bonds.t, SHORTEST)
+        t, kind = np.maximum(bonds.t, SHORTEST), bonds.kind
         self.rule = FitRule(layout, masks, materials, bonds.rim, bonds.pull)
 
         moments = np.einsum("b,bi,bj->bij", stencil.weights, stencil.offsets, stencil.offsets).reshape(-1, 9)
-        flags = flags_of(layout, masks, bonds.rim)
+        flags = flags_of(layout, masks, bonds.rim[bonds.example])
         shape = np.concatenate([batch @ moments for batch in np.array_split(flags, len(flags) // 4096 + 1)])
         shape += ending.sums(2 * t * ending.scale, moments) + bonds.beside.sums(bonds.beside.scale, moments)
+        shape = shape[kind]
         np.add.at(shape, edge.places, edge.ending.sums(2 * edge.t * edge.ending.scale, moments))
         shape = shape.reshape(-1, 3, 3)[:, : stencil.dim, : stencil.dim]
         volume = np.trace(shape, axis1=1, axis2=2) / stencil.dim
@@ -75,33 +88,32 @@ class WallTerms:
         self.edge = EdgeTies(layout, law, components, bonds.rim, edge, leak)
         leak[self.edge.places], leaks[self.edge.places] = 0, False
 
-        of_bond, of_particle = find_anchors(self.rule, bonds)
-        self._number, slots = self._share_fits(of_bond, of_particle[leaks])
-        self.fit_slots = slots
+        of_bond, of_kind = find_anchors(self.rule, bonds)
+        of_kind[~leaks[bonds.example]] = len(stencil.offsets) + 1
+        fit_of, self.fit_slots = self._share_fits(flag_anchors(layout, bonds, of_bond, of_kind))
+        self._held = _Held.of(bonds)
         self.rim = Rim(
             layout.places(bonds.rim),
             np.ascontiguousarray(layout.sites(bonds.rim)),
             volume,
-            np.ascontiguousarray(leak if leaks.any() else leak[:0]),
-            self._number[of_particle],
-            self._number[of_bond],
-            as_quads(np.vstack([sites_of(keys_at(layout.storage, slots), layout.strides), np.zeros(3)]), 1),
-            as_quads(stencil.offsets, 1),
+            np.ascontiguousarray(leak[bonds.example] if leaks.any() else leak[:0]),
+            of_kind,
+            of_bond,
+            fit_of,
+            as_quads(np.vstack([stencil.offsets, np.zeros((2, 3))]), 1),
             as_quads(law.direction, 0),
-            np.searchsorted(np.flatnonzero(bonds.hold), ending.first),
+            offsets(np.diff(self._held.first)[kind]),
             np.zeros(len(bonds.rim), dtype=bool),
         )
-        lines = lines_of_rim(layout, law, bonds, self.rim)
-        self._lines = lines and WallLines(layout, law, bonds, self.rim, lines, self._number, components)
-        self._values, self._forces = aligned_zeros(2, len(slots) + 1, TERMS)
+        del leak
+        lines = find_lines(self.rim.site, kind)
+        self._lines = lines and WallLines(layout, law, bonds, self.rim, lines, components)
+        self._values, self._forces = aligned_zeros(2, len(self.fit_slots) + 1, TERMS)
         self._ghosts = np.zeros((len(layout.halo.ghosts), components))
 
-    def _share_fits(self, *wanted: Array) -> tuple[Array, Array]:
-        """Have each anchor fitted on its own rank. Returns the fit of each slot, and the slot of each fit."""
+    def _share_fits(self, used: Array) -> tuple[Array, Array]:
+        """Fit around each used slot on its own rank. Returns each slot's fit, and each fit's slot."""
         layout = self.layout
-        used = np.zeros(len(layout.index) + 1, dtype=bool)
-        for slots in wanted:
-            used[slots] = True
         foreign = layout.halo.ghosts[used[layout.halo.ghosts]]
         numbers = layout.numbers[layout.index[foreign]] if layout.comm.size > 1 else foreign
         ranks, there = owners_of(numbers, layout.rank_offsets)
@@ -117,6 +129,25 @@ class WallTerms:
         number = np.full(len(used), len(slots), dtype=np.int32)
         number[slots] = np.arange(len(slots))
         return number, slots
+
+    def unshare(self) -> None:
+        """Make each particle a kind of its own, so that its bonds can be changed. Not collective."""
+        bonds, rim, each = self.bonds, self.rim, np.arange(len(self.bonds.rim))
+        self.bonds = bonds.regrouped(each, each.astype(np.int32))
+        self.rim = rim._replace(
+            leak=rim.leak[bonds.kind] if len(rim.leak) else rim.leak,
+            nearest=rim.nearest[bonds.kind],
+            anchor=rim.anchor[bonds.ending.entries(bonds.kind)[1]],
+        )
+        self._held = _Held.of(self.bonds)
+
+    def fits_at(self, particles: Array, anchors: Array) -> Array:
+        """The fit of an anchor of each of some particles. Not collective."""
+        layout, size = self.layout, len(self.law.stiffness)
+        slots = layout.neighbour_slots(particles, np.minimum(anchors, size - 1))
+        return self.rim.fit_of[
+            np.select([anchors < size, anchors == size], [slots, layout.slots[particles]], -1)
+        ]
 
     def fit(self, field: tuple[Array, ...]) -> Array:
         """Fit a field in slots. The result, a row for each fit, holds until the next call."""
@@ -164,10 +195,7 @@ class WallTerms:
         self._halo.forward(weights.reshape(-1))
         on_rim = np.zeros((len(rim), size))
         ground = np.zeros((len(rim), size, size))
-        slots = self.layout.slots[rim]
-        add_stiffness(
-            self.law, self.bonds, self.rim, slots, self._number[slots], weights, on_rim, on_fits, ground
-        )
+        add_stiffness(self.layout.table, self.law, self.bonds, self.rim, weights, on_rim, on_fits, ground)
         self._halo.reverse(on_fits.reshape(-1), MPI.SUM)
         on_rim[self.edge.places] += self.edge.holds.diagonal(0, 1, 2)
         ground[self.edge.places] += self.edge.holds
@@ -176,28 +204,36 @@ class WallTerms:
         held = ground.any(axis=(1, 2))
         return rim[held], ground[held]
 
+    def held(self, chosen: Array) -> tuple[Array, Array]:
+        """The place in the rim and the entry in the lists, for some of the held wall bonds."""
+        first = self.rim.first_held
+        p = np.searchsorted(first, chosen, side="right") - 1
+        return p, self._held.entries[self._held.first[self.bonds.kind[p]] + chosen - first[p]]
+
     def ends(self, chosen: Array, t: Array | None = None) -> tuple[Array, Array]:
-        """The particles of some wall bonds, and the lattice points at their ends, or at the fractions t."""
-        ending = self.bonds.ending
-        p = np.searchsorted(ending.first, chosen, side="right") - 1
-        steps = self.layout.stencil.offsets[ending.bond[chosen]]
-        return self.bonds.rim[p], self.rim.site[p] + (self.bonds.t[chosen] if t is None else t)[
-            :, None
-        ] * steps
+        """The particles of some held wall bonds, and the lattice points at their ends or the fractions t."""
+        bonds, (p, k) = self.bonds, self.held(chosen)
+        steps = self.layout.stencil.offsets[bonds.ending.bond[k]]
+        return bonds.rim[p], self.rim.site[p] + (bonds.t[k] if t is None else t)[:, None] * steps
 
     def held_directions(self, chosen: Array) -> Array:
-        """The part of the direction of some wall bonds that supports hold."""
-        bonds, direction = self.bonds, self.law.direction[self.bonds.ending.bond[chosen]]
-        free = np.einsum("nij,nj->ni", bonds.projectors[bonds.hold[chosen]], direction)
+        """The part of the direction of some held wall bonds that supports hold."""
+        bonds, k = self.bonds, self.held(chosen)[1]
+        direction = self.law.direction[bonds.ending.bond[k]]
+        free = np.einsum("nij,nj->ni", bonds.projectors[bonds.hold[k]], direction)
         return (direction - free)[:, : self.components]
+
+    def held_batches(self) -> Iterator[Array]:
+        """The numbers of all held wall bonds, a few at a time, which bounds the memory."""
+        count = self.rim.first_held[-1]
+        return (np.arange(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH))
 
     def ties(self, with_edge: bool) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of what supports restrain: a particle, a point that moves with it, and a direction.
 
         A region's edge may count as a support.
         """
-        held = np.flatnonzero(self.bonds.hold)
-        for batch in np.array_split(held, len(held) // _BATCH + 1):
+        for batch in self.held_batches():
             yield *self.ends(batch), self.held_directions(batch)
         places = self.edge.places
         for direction in np.eye(self.components) if with_edge else ():

@@ -51,6 +51,13 @@ def scrambled(numbers: Array) -> Array:
     return bits
 
 
+def kinds_of(signatures: Array) -> tuple[Array, Array]:
+    """The first entry with each signature, in ascending order, and each entry's place among those."""
+    _, firsts, kind = np.unique(signatures, return_index=True, return_inverse=True)
+    order = np.argsort(firsts)
+    return firsts[order], np.argsort(order).astype(np.int32)[kind]
+
+
 def in_all(flags: Array) -> Array:
     """``flags.all(axis=1)``, which NumPy is ten times slower at for a few columns."""
     return functools.reduce(np.logical_and, flags.T)

@@ -8,6 +8,7 @@ from dolfinx_nonlocal.lattice.bonds import count_bonds, flags_of
 from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, BondList, EdgeBonds, WallBonds, list_flagged
 from dolfinx_nonlocal.local.supports import NodalSupports
 from dolfinx_nonlocal.operators.base import Operator
+from dolfinx_nonlocal.operators.moduli import material_slots
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.particles.triangles import Walls, concatenate
 from dolfinx_nonlocal.support.arrays import Array, offsets
@@ -15,8 +16,9 @@ from dolfinx_nonlocal.support.vectors import ASKEW
 from dolfinx_nonlocal.walls.corners import lengthen_in_corners
 from dolfinx_nonlocal.walls.edge_bonds import Feet, tie_to_edge
 from dolfinx_nonlocal.walls.fading import fade
-from dolfinx_nonlocal.walls.held_bonds import HeldBonds
+from dolfinx_nonlocal.walls.held_bonds import HeldBonds, find_holds
 from dolfinx_nonlocal.walls.hits import meet_walls, no_hits
+from dolfinx_nonlocal.walls.kinds import shared
 from dolfinx_nonlocal.walls.outer_rows import ANGLE, row_scales
 from dolfinx_nonlocal.walls.softness import Softness
 
@@ -55,7 +57,8 @@ def find_wall_bonds(
     pull = np.zeros(len(rim))
     pull[outer] = np.maximum(1 - np.sqrt(np.maximum(depths[kept], SHORTEST) / softness.depth), 0)
     # Where a wall is askew to the lattice its forces are uneven, and only the whole fit evens them out.
-    askew = np.diff(offsets((np.abs(walls.normals).max(axis=1) < np.cos(ANGLE))[wall])[first]) > 0
+    is_askew = np.abs(walls.normals).max(axis=1) < np.cos(ANGLE)
+    askew = np.diff(np.searchsorted(np.flatnonzero(is_askew[wall]), first)) > 0
     pull[askew] = 0
     changed = flags[outer] & (scales != 1)
 
@@ -85,19 +88,22 @@ def find_wall_bonds(
         sites = layout.sites(rim[np.searchsorted(ending.first, chosen, side="right") - 1])
         return sites + true_t[chosen, None] * layout.stencil.offsets[ending.bond[chosen]]
 
-    supports = HeldBonds(cloud, nodal, facet[off_edge], ends)
+    holds = find_holds(cloud, nodal, facet[off_edge], ends)
+    supports, hold = HeldBonds(cloud, nodal, facet[off_edge], holds), holds.hold
     # A support's value stays on the true wall. An end may move out, to carry a corner or to be less stiff.
     free = ~on_edge
-    free[off_edge] = supports.hold == 0
+    free[off_edge] = hold == 0
     if softness.held:
-        supports.true_t, held = true_t[supports.bonds], ~(free | on_edge)
+        supports.true_t, held = true_t[hold != 0], ~(free | on_edge)
         t[held] = np.maximum(t[held], softness.held)
     lengthen_in_corners(layout.stencil.offsets, every, t, free, wall, walls.normals)
-    np.maximum(
-        t, np.repeat(np.where(askew, softness.askew, SHORTEST), np.diff(first)), out=t, where=free | on_edge
-    )
+    free |= on_edge
+    np.maximum(t, SHORTEST, out=t, where=free)
+    np.maximum(t, softness.askew, out=t, where=free & np.repeat(askew, np.diff(first)))
     rough = rim[counts[rim] < np.where(has_edge, _EDGE, askew * _CORNER) * size]
-    bonds = WallBonds(rim, pull, rough, ending, t[off_edge], supports.hold, supports.projectors, beside)
+    each = np.arange(len(rim))
+    bonds = WallBonds(rim, pull, rough, each, each, ending, t[off_edge], hold, holds.projectors, beside)
+    bonds = shared(layout, masks, material_slots(layout, operator.moduli), bonds, has_edge)
     return bonds, supports, *tie_to_edge(layout, rim, to_edge, t[on_edge], facet[on_edge])
 
 
@@ -111,5 +117,8 @@ def _first_walls(cloud: Cloud, faces: Walls, rim: Array, flags: Array) -> tuple[
     nudge = nudged_off(cloud.lattice, np.zeros(3))
     faces = faces._replace(corners=faces.corners - nudge)
     meet_walls(layout, hits, cloud.nudges, faces, len(cloud.walls.corners), -nudge, 2e-3)
-    kept = hits.wall >= 0
-    return offsets(kept)[hits.first], hits.bond[kept], hits.t[kept], hits.wall[kept]
+    first, bond, t, wall = hits.first, hits.bond, hits.t, hits.wall
+    del hits
+    missed = np.flatnonzero(wall < 0)
+    bond, t, wall = (np.delete(each, missed) for each in (bond, t, wall))
+    return first - np.searchsorted(missed, first), bond, t, wall
