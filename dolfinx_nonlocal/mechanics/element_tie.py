@@ -4,7 +4,6 @@ import functools
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse.csgraph
 
 from dolfinx_nonlocal.local.elements import Elements
@@ -44,31 +43,31 @@ class ElementTie:
         self.diagonal = elements.diagonal / self._volume
         self._facet, self._particle, dim = feet.facets, walls.bonds.rim[walls.edge.of_ties], cloud.body.dim
         hosts, corners = cloud.surface.simplices_at(cloud.body, feet.facets, feet.points)
-        self._at_feet, self._at_particles = (
-            Interpolation(elements.forms, each) for each in (hosts, cloud.points)
-        )
         # From the field at those corners, to its value at the tie's particle and its slopes.
         arms = (corners - cloud.layout.sites(self._particle)[:, None])[:, :, :dim]
-        self._to_affine = np.linalg.inv(np.concatenate([np.ones((*arms.shape[:2], 1)), arms], axis=2))
+        to_affine = np.linalg.inv(np.concatenate([np.ones((*arms.shape[:2], 1)), arms], axis=2))
+        self._affine = Interpolation(elements.forms, hosts, to_affine)
+        self._at_particles = Interpolation(elements.forms, cloud.points)
         size, strains = operator.components, walls.edge.strains
-        self._to_gaps = scipy.linalg.block_diag(
-            np.eye(size), strains.reshape(size, dim, -1).swapaxes(0, 1).reshape(size * dim, -1)
-        )
+        to_gaps = np.zeros((1 + dim, 4, size + strains.shape[1]))
+        to_gaps[0, :size, :size] = np.eye(size)
+        to_gaps[1:, :size, size:] = strains.reshape(size, dim, -1).swapaxes(0, 1)
+        self._to_gaps = to_gaps.reshape(-1, to_gaps.shape[2])
 
     def imposed(self, nodal: Array) -> Array:
         """What nodal values add to the ``imposed`` of `Operator.apply`: zero for held bonds, then gaps."""
-        values = self._at_feet.values(nodal).reshape(*self._to_affine.shape[:2], self._operator.components)
-        gaps = (self._to_affine @ values).reshape(-1, len(self._to_gaps)) @ self._to_gaps
-        return np.concatenate([np.zeros(self._held_bonds), gaps.reshape(-1)])
+        result = np.empty(self._held_bonds + len(self._facet) * self._to_gaps.shape[1])
+        result[: self._held_bonds] = 0
+        affine = self._affine.quads(nodal).reshape(-1, len(self._to_gaps))
+        np.matmul(affine, self._to_gaps, out=self._on_gaps(result))
+        return result
+
+    def _on_gaps(self, values: Array) -> Array:
+        return values[self._held_bonds :].reshape(-1, self._to_gaps.shape[1])
 
     def pulls(self, tensions: Array) -> Array:
         """The nodal forces of the forces on the gaps: the transpose of `imposed`."""
-        size, forces = (
-            self._operator.components,
-            tensions[self._held_bonds :].reshape(-1, self._to_gaps.shape[1]),
-        )
-        on_affine = (forces @ self._to_gaps.T).reshape(*self._to_affine.shape[:2], size)
-        return self._at_feet.spread((self._to_affine.mT @ on_affine).reshape(-1, size))
+        return self._affine.spread_quads(self._on_gaps(tensions) @ self._to_gaps.T)
 
     def forces(self, nodal: Array, tensions: Array) -> Array:
         """The gradient of the energy with the nodal values, given the forces on the gaps."""
@@ -88,7 +87,9 @@ class ElementTie:
         (of_particle, inner), (of_node, outer) = self._operator.pieces, self._elements.pieces
         of_facet = cloud.surface.of_cells(cloud.body, of_node[forms.space.dofmap.list[:, 0]])
         pairs = np.concatenate(
-            cloud.comm.allgather(np.unique(of_particle[self._particle] * outer + of_facet[self._facet]))
+            cloud.comm.allgather(
+                np.unique(of_particle[self._particle] * np.int64(outer) + of_facet[self._facet])
+            )
         )
         links = np.ones(len(pairs)), (pairs // outer, inner + pairs % outer)
         pieces, piece = scipy.sparse.csgraph.connected_components(

@@ -164,14 +164,15 @@ class WallTerms:
         """
         layout, forces, ghosts, edge = self.layout, self._forces, self._ghosts, self.edge
         forces[:], ghosts[:] = 0, 0
-        moved = imposed[max(len(imposed) - edge.size, 0) :], thermal_extension, pressure
-        on_gaps = edge.stretch(field, *moved) if edge.size else None
+        gaps = imposed[len(imposed) - edge.size :] if len(imposed) else np.zeros(edge.size)
+        if edge.size:
+            edge.stretch(field, gaps, thermal_extension, pressure)
         arrays = field, self._values, imposed, pressure, forces, out, ghosts
         rim = layout.table, layout.index, self.law, self.bonds, self.rim
         work: float = add_wall_forces(*rim, thermal_extension, *arrays)
         if self._lines is not None and not len(thermal_extension):
             self._lines.add_forces(*arrays)
-        work += 0.0 if on_gaps is None else edge.add_forces(on_gaps, *moved, out)
+        work += edge.add_forces(gaps, thermal_extension, pressure, out) if edge.size else 0.0
         self._halo.reverse(forces.reshape(-1), MPI.SUM)
         self.fits.spread(forces, out, ghosts)
         layout.add_ghosts(ghosts, out)
