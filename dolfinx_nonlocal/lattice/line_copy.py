@@ -1,5 +1,6 @@
 """A copy of the numbers that some lines read, in which neighbours along any line lie side by side."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,17 @@ class LineTable(NamedTuple):
     forces: Array  #: The forces on those numbers.
 
 
+class Room:
+    """Memory that several copies use by turns. All of them are made before any is used."""
+
+    size = 0
+
+    @functools.cached_property
+    def array(self) -> Array:
+        """The memory."""
+        return np.zeros(self.size)
+
+
 class LineCopy:
     """The copy for some lines. No call is collective.
 
@@ -41,17 +53,17 @@ class LineCopy:
         layout: The particles.
         lines: The lines.
         sites: Those of the particles among which the lines were found.
+        room: Where the copy lies. It holds nothing from one use to the next.
         sources: What is read of each source. The first is a field in slots.
 
     Attributes:
         numbers: For each source, the number of each listed read among all distinct ones.
         strides: For each distinct read, how far apart its numbers lie in the copy.
         slots: For each source, the slots that are copied.
-        values: For each source, its part of the copy, with a row for each of its numbers.
-        forces: Likewise for the forces.
+        first_read: Where each pattern's distinct reads start, then the total.
     """
 
-    def __init__(self, layout: Layout, lines: Lines, sites: Array, *sources: Reads) -> None:
+    def __init__(self, layout: Layout, lines: Lines, sites: Array, room: Room, *sources: Reads) -> None:
         reach, lengths = layout.stencil.reach, np.diff(lines.first)
         keys, shape = AxisKeys(layout.around(reach)), (len(lines.axis), len(sources), *[2 * reach + 1] * 3)
         codes = [
@@ -77,24 +89,29 @@ class LineCopy:
             bounds.append(bounds[-1] + each.width * len(slots))
         self.strides = np.array([len(each) for each in self.slots])[source]
 
-        both = np.zeros((2, bounds[-1] + BATCH))  # The last batch of a line reaches past its end.
-        self.values, self.forces = (
-            [
-                part.reshape(each.width, -1)
-                for part, each in zip(np.split(flat, bounds[1:]), sources, strict=False)
-            ]
-            for flat in both
-        )
-        self.table = LineTable(lines, first_read, offsets(counts), starts, *both)
+        self.first_read, self._walk = first_read, (lines, first_read, offsets(counts), starts)
+        self._room, self._bounds, self._widths = room, bounds, [each.width for each in sources]
+        self._length = bounds[-1] + BATCH  # The last batch of a line reaches past its end.
+        room.size = max(room.size, 2 * self._length)
         self._particles = layout.index[self.slots[0]].astype(np.uint32)
+
+    @functools.cached_property
+    def table(self) -> LineTable:
+        """The arrays for a kernel."""
+        return LineTable(*self._walk, *self._room.array[: 2 * self._length].reshape(2, -1))
+
+    def part(self, flat: Array, source: int) -> Array:
+        """One source's part of the values or the forces, with a row for each of its numbers."""
+        return flat[self._bounds[source] : self._bounds[source + 1]].reshape(self._widths[source], -1)
 
     def read_field(self, field: tuple[Array, ...]) -> None:
         """Copy the first source."""
-        _read(field, self.slots[0], self.values[0])
+        _read(field, self.slots[0], self.part(self.table.values, 0))
+        self.table.values[-BATCH:] = 0
 
     def hand_over_forces(self, out: Array, ghosts: Array) -> None:
-        """Add the forces on the first source to the rows of the own particles and ghosts, and clear them."""
-        hand_over(self.forces[0], self._particles, out, ghosts)
+        """Add the forces on the first source to the rows of the own particles and ghosts."""
+        hand_over(self.part(self.table.forces, 0), self._particles, out, ghosts)
 
 
 @kernel
@@ -106,7 +123,7 @@ def _read(field: tuple[Array, ...], slots: Array, copy: Array) -> None:
 
 @kernel
 def hand_over(forces: Array, rows: Array, out: Array, ghosts: Array) -> None:
-    """Add each column of forces to a row of ``out``, or past those of ``ghosts``, and clear it."""
+    """Add each column of forces to a row of ``out``, or past those of ``ghosts``."""
     own = np.uint64(len(out))
     for i in range(np.uint64(len(rows))):
         row = np.uint64(rows[i])
@@ -115,7 +132,6 @@ def hand_over(forces: Array, rows: Array, out: Array, ghosts: Array) -> None:
                 out[row, c] += forces[c, i]
             else:
                 ghosts[row - own, c] += forces[c, i]
-    forces[:] = 0
 
 
 @inline

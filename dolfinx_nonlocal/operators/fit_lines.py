@@ -6,7 +6,15 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.lanes import WIDTH, load, store, zeros
 from dolfinx_nonlocal.lattice.layout import Layout
-from dolfinx_nonlocal.lattice.line_copy import BATCH, LineCopy, LineTable, Reads, add_batch, fetch_next_batch
+from dolfinx_nonlocal.lattice.line_copy import (
+    BATCH,
+    LineCopy,
+    LineTable,
+    Reads,
+    Room,
+    add_batch,
+    fetch_next_batch,
+)
 from dolfinx_nonlocal.lattice.lines import Lines
 from dolfinx_nonlocal.lattice.quads import aligned_zeros
 from dolfinx_nonlocal.support.arrays import Array
@@ -22,13 +30,16 @@ class FitLines:
         sites: Those of all fits.
         shares: By pattern and stencil bond, how a fit's four numbers grow with the value at the far end.
         components: Of the fields that are fitted.
+        room: For the copy of the field.
     """
 
-    def __init__(self, layout: Layout, lines: Lines, sites: Array, shares: Array, components: int) -> None:
+    def __init__(
+        self, layout: Layout, lines: Lines, sites: Array, shares: Array, components: int, room: Room
+    ) -> None:
         shares = np.concatenate([shares, (np.eye(4)[0] - shares.sum(axis=1))[:, None]], axis=1)
         pattern, bond = np.nonzero(shares.any(axis=2))
         steps = np.vstack([layout.stencil.offsets, [0, 0, 0]])
-        self._copy = LineCopy(layout, lines, sites, Reads(pattern, steps[bond], components))
+        self._copy = LineCopy(layout, lines, sites, room, Reads(pattern, steps[bond], components))
         self._shares = shares[pattern, bond][np.argsort(self._copy.numbers[0])]
         self._batch, self._stride = aligned_zeros(4, BATCH), len(self._copy.slots[0])
 
@@ -39,6 +50,7 @@ class FitLines:
 
     def spread(self, forces: Array, out: Array, ghosts: Array) -> None:
         """As `Fits.spread`."""
+        self._copy.table.forces[:] = 0
         _spread(self._copy.table, self._shares, out.shape[1], self._stride, self._batch, forces)
         self._copy.hand_over_forces(out, ghosts)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.bonds import flags_of
 from dolfinx_nonlocal.lattice.layout import Layout, RunTable, neighbour_slot
+from dolfinx_nonlocal.lattice.line_copy import Room
 from dolfinx_nonlocal.lattice.lines import GRAIN, find_lines
 from dolfinx_nonlocal.lattice.quads import get, put, quad
 from dolfinx_nonlocal.lattice.wall_bonds import list_flagged
@@ -55,10 +56,10 @@ class Fits:
     Args:
         rule: The bonds and materials that decide each fit's neighbours.
         particles: The particles to fit around.
-        components: Those of the field, if it is to be fitted many times. Lines are then worth looking for.
+        repeated: If a field is to be fitted many times: its components, and room for the lines that pay then.
     """
 
-    def __init__(self, rule: FitRule, particles: Array, components: int = 0) -> None:
+    def __init__(self, rule: FitRule, particles: Array, repeated: tuple[int, Room] | None = None) -> None:
         layout, stencil = rule.layout, rule.layout.stencil
         self._layout, self.particles = layout, particles.astype(np.int64)
         powers = np.column_stack([np.ones(len(stencil.offsets)), stencil.offsets])
@@ -92,9 +93,9 @@ class Fits:
         solve[:, 0] *= 1 - pull[:, None]
         sites, terms, alone = layout.sites(particles), weights[:, None] * powers, np.arange(len(particles))
         self._lines = None
-        if components and (lines := find_lines(sites, kind)):
+        if repeated and (lines := find_lines(sites, kind)):
             shares = (terms @ solve[kind[lines.example]].mT) * flags[kind[lines.example], :, None]
-            self._lines = FitLines(layout, lines, sites, shares, components)
+            self._lines = FitLines(layout, lines, sites, shares, *repeated)
             alone = np.delete(alone, lines.members)
         self._lists = lists = _Lists(
             alone, layout.places(particles), kind, *list_flagged(flags), terms, solve

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from dolfinx_nonlocal.lattice.lanes import WIDTH, load, store, zeros
 from dolfinx_nonlocal.lattice.layout import Layout
-from dolfinx_nonlocal.lattice.line_copy import BATCH, LineTable, add_batch, fetch_next_batch, hand_over
+from dolfinx_nonlocal.lattice.line_copy import BATCH, LineTable, Room, add_batch, fetch_next_batch, hand_over
 from dolfinx_nonlocal.lattice.lines import Lines
 from dolfinx_nonlocal.lattice.quads import aligned_zeros
 from dolfinx_nonlocal.lattice.wall_bonds import WallBonds
@@ -54,14 +54,15 @@ class WallLines:
         rim: Their particles.
         lines: The lines among those.
         size: The number of components of the unknown.
+        room: For the copy of the field and its fits.
     """
 
     def __init__(
-        self, layout: Layout, law: BondLaw, bonds: WallBonds, rim: Rim, lines: Lines, size: int
+        self, layout: Layout, law: BondLaw, bonds: WallBonds, rim: Rim, lines: Lines, size: int, room: Room
     ) -> None:
         self._beta, self._rim, self._slots = law.beta, rim, layout.slots[bonds.rim]
-        springs, self._copy = springs_of(layout, law, bonds, rim, lines, size)
-        self._patterns = _summed(springs, self._copy.table.first_read, self._copy.strides)
+        springs, self._copy = springs_of(layout, law, bonds, rim, lines, size, room)
+        self._patterns = _summed(springs, self._copy.first_read, self._copy.strides)
         self._fits = rim.fit_of[self._copy.slots[1]].astype(np.uint32)
         rim.in_line[lines.members] = True
 
@@ -78,10 +79,11 @@ class WallLines:
         """As `add_wall_forces`, without a thermal extension."""
         copy = self._copy
         copy.read_field(field)
-        _read_fits(fits, self._fits, copy.values[1])
+        _read_fits(fits, self._fits, copy.part(copy.table.values, 1))
+        copy.table.forces[:] = 0
         _add_forces(copy.table, self._patterns, self._beta, self._rim, self._slots, imposed, pressure)
         copy.hand_over_forces(out, ghosts)
-        hand_over(copy.forces[1], self._fits, on_fits, on_fits)
+        hand_over(copy.part(copy.table.forces, 1), self._fits, on_fits, on_fits)
 
 
 def _summed(springs: Springs, first_read: Array, strides: Array) -> _Patterns:

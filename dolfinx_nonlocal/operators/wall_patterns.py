@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from dolfinx_nonlocal.lattice.layout import Layout
-from dolfinx_nonlocal.lattice.line_copy import LineCopy, Reads
+from dolfinx_nonlocal.lattice.line_copy import LineCopy, Reads, Room
 from dolfinx_nonlocal.lattice.lines import Lines
 from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, WallBonds
 from dolfinx_nonlocal.operators.law import BondLaw
@@ -31,9 +31,9 @@ class Springs(NamedTuple):
 
 
 def springs_of(
-    layout: Layout, law: BondLaw, bonds: WallBonds, rim: Rim, lines: Lines, size: int
+    layout: Layout, law: BondLaw, bonds: WallBonds, rim: Rim, lines: Lines, size: int, room: Room
 ) -> tuple[Springs, LineCopy]:
-    """The springs of the patterns, and room for what they read: a field of some size, and its fits."""
+    """The springs of the patterns, and a copy of what they read: a field of some size, and its fits."""
     example, steps, modulus = lines.example, layout.stencil.offsets, law.modulus
     own = modulus.values[layout.slots[bonds.rim[example]] * modulus.step]
     kind, to_anchors = bonds.kind[example], rim.steps[:, 1:].astype(np.int64)
@@ -74,18 +74,23 @@ def springs_of(
         np.concatenate([to_anchor, to_anchors[rim.nearest[kind]]]),
         np.concatenate([free[:, :, None] * end[:, None], leak]).reshape(-1, 4 * size),
     )
-    matrix, read, number, copy = _matrix(layout, lines, rim.site, pattern, on_field, on_fits)
+    matrix, read, number, copy = _matrix(layout, lines, rim.site, room, pattern, on_field, on_fits)
     is_held = np.append(bonds.hold[k] != 0, np.zeros(len(j) + len(each), dtype=bool))
     return Springs(matrix, read, number, pattern, np.hstack(stiffness), np.hstack(share), is_held), copy
 
 
 def _matrix(
-    layout: Layout, lines: Lines, sites: Array, pattern: Array, *sources: tuple[Array, Array, Array]
+    layout: Layout,
+    lines: Lines,
+    sites: Array,
+    room: Room,
+    pattern: Array,
+    *sources: tuple[Array, Array, Array],
 ) -> tuple[scipy.sparse.csr_array, Array, Array, LineCopy]:
     """A matrix and what its columns are, from rows, their steps to a site and the factors on its numbers."""
     sources = tuple(_without_zeros(*each) for each in sources)
     copy = LineCopy(
-        layout, lines, sites, *(Reads(pattern[row], step, f.shape[1]) for row, step, f in sources)
+        layout, lines, sites, room, *(Reads(pattern[row], step, f.shape[1]) for row, step, f in sources)
     )
     widest, rows, codes, values = max(factors.shape[1] for *_, factors in sources), [], [], []
     for (row, _, factors), reads in zip(sources, copy.numbers, strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 
 from dolfinx_nonlocal.lattice.bonds import flags_of
 from dolfinx_nonlocal.lattice.layout import Layout
+from dolfinx_nonlocal.lattice.line_copy import Room
 from dolfinx_nonlocal.lattice.lines import find_lines
 from dolfinx_nonlocal.lattice.quads import aligned_zeros, as_quads
 from dolfinx_nonlocal.lattice.wall_bonds import SHORTEST, EdgeBonds, WallBonds
@@ -88,9 +89,9 @@ class WallTerms:
         self.edge = EdgeTies(layout, law, components, bonds.rim, edge, leak)
         leak[self.edge.places], leaks[self.edge.places] = 0, False
 
-        of_bond, of_kind = find_anchors(self.rule, bonds)
+        room, (of_bond, of_kind) = Room(), find_anchors(self.rule, bonds)
         of_kind[~leaks[bonds.example]] = len(stencil.offsets) + 1
-        fit_of, self.fit_slots = self._share_fits(flag_anchors(layout, bonds, of_bond, of_kind))
+        fit_of, self.fit_slots = self._share_fits(flag_anchors(layout, bonds, of_bond, of_kind), room)
         self._held = _Held.of(bonds)
         self.rim = Rim(
             layout.places(bonds.rim),
@@ -107,11 +108,11 @@ class WallTerms:
         )
         del leak
         lines = find_lines(self.rim.site, kind)
-        self._lines = lines and WallLines(layout, law, bonds, self.rim, lines, components)
+        self._lines = lines and WallLines(layout, law, bonds, self.rim, lines, components, room)
         self._values, self._forces = aligned_zeros(2, len(self.fit_slots) + 1, TERMS)
         self._ghosts = np.zeros((len(layout.halo.ghosts), components))
 
-    def _share_fits(self, used: Array) -> tuple[Array, Array]:
+    def _share_fits(self, used: Array, room: Room) -> tuple[Array, Array]:
         """Fit around each used slot on its own rank. Returns each slot's fit, and each fit's slot."""
         layout = self.layout
         foreign = layout.halo.ghosts[used[layout.halo.ghosts]]
@@ -121,7 +122,7 @@ class WallTerms:
         asked = self.route.send(there)
         used[layout.slots[asked]] = True
         own = np.flatnonzero(used[layout.slots])
-        self.fits = Fits(self.rule, own, self.components)
+        self.fits = Fits(self.rule, own, (self.components, room))
         self.asked = np.searchsorted(own, asked)
         slots = np.concatenate([layout.slots[own], foreign])
         ghosts, positions = np.arange(len(own), len(slots)), self.route.reply(self.asked)
