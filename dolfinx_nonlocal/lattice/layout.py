@@ -157,6 +157,16 @@ class Layout:
             for c in range(field.shape[1]):
                 np.add.at(field[:, c], particles, arrived[:, c])
 
+    def rows_at(self, field: Array, slots: Array) -> Array:
+        """The rows of a field on the particles, for the own ones and ghosts in some slots. Collective."""
+        numbers = self.index[slots]
+        if self.comm.size == 1:
+            return field[numbers]
+        route, particles = self._route_to_owners
+        rows, own = np.empty((len(slots), field.shape[1])), numbers < self.size
+        rows[own], rows[~own] = field[numbers[own]], route.reply(field[particles])[numbers[~own] - self.size]
+        return rows
+
     def places(self, particles: Array) -> Array:
         """For each of some own particles, a row of its run and how far along that it lies."""
         run = np.searchsorted(self.table.particle, particles, side="right") - 1

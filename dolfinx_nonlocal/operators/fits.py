@@ -51,7 +51,7 @@ class _Lists(NamedTuple):
 
 
 class Fits:
-    """The fits around some of this rank's particles. No call is collective.
+    """The fits around some of this rank's particles. No call is collective, unless it says so.
 
     Args:
         rule: The bonds and materials that decide each fit's neighbours.
@@ -104,9 +104,16 @@ class Fits:
 
     def evaluate(self, field: tuple[Array, ...], fits: Array) -> None:
         """Fit a field in slots, and write the results to the first rows of ``fits``."""
-        _evaluate(self._layout.table, self._lists, self._nearby, field, fits)
+        read_field(self._nearby, field)
+        _evaluate(self._layout.table, self._lists, self._nearby, fits)
         if self._lines is not None:
             self._lines.evaluate(field, fits)
+
+    def evaluate_rows(self, u: Array, fits: Array) -> None:
+        """As `evaluate` for a field with a row for each particle, if there are no lines. Collective."""
+        assert self._lines is None
+        self._nearby.quads[:, : u.shape[1]] = self._layout.rows_at(u, self._nearby.slots)
+        _evaluate(self._layout.table, self._lists, self._nearby, fits)
 
     def spread(self, forces: Array, out: Array, ghosts: Array) -> None:
         """The transpose of `evaluate`: add the forces on fits to particles and ghosts."""
@@ -154,14 +161,12 @@ def _sum_terms(lists: _Lists, sums: Array) -> None:
 
 
 @kernel
-def _evaluate(table: RunTable, lists: _Lists, nearby: Nearby, u: tuple[Array, ...], fits: Array) -> None:
+def _evaluate(table: RunTable, lists: _Lists, nearby: Nearby, fits: Array) -> None:
     claim(nearby)
-    read_field(nearby, u)
     sums, terms = np.empty((4, 4)), lists.terms
     for a in lists.alone:
         run, along, kind = lists.place[a, 0], lists.place[a, 1], lists.kind[a]
-        slot = table.slot[run] + along
-        own = get(nearby.quads, nearby.start[slot])
+        own = get(nearby.quads, nearby.start[table.slot[run] + along])
         mean = x = y = z = quad(0.0, 0.0, 0.0, 0.0)
         for k in range(np.uint64(lists.first[kind]), np.uint64(lists.first[kind + 1])):
             bond = lists.bond[k]
@@ -171,10 +176,10 @@ def _evaluate(table: RunTable, lists: _Lists, nearby: Nearby, u: tuple[Array, ..
         solve = lists.solve[kind]
         for i in range(4):
             put(sums, i, solve[i, 0] * mean + solve[i, 1] * x + solve[i, 2] * y + solve[i, 3] * z)
-        for c in range(len(u)):
+        put(sums, 0, get(sums, 0) + own)
+        for c in range(3):
             for i in range(4):
                 fits[a, 4 * c + i] = sums[i, c]
-            fits[a, 4 * c] += u[c][slot]
 
 
 @inline

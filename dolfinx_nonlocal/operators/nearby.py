@@ -3,7 +3,7 @@
 A loop over scattered bonds then takes one load for each, where the slots would take one for each component.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,8 +45,8 @@ def claim(nearby: Nearby) -> None:
         nearby.start[nearby.slots[i]] = 2 * i
 
 
-@inline
-def read_field(nearby: Nearby, u: Any) -> None:
+@kernel
+def read_field(nearby: Nearby, u: tuple[Array, ...]) -> None:
     """Copy the nearby particles' values from a field in slots."""
     for i in range(len(nearby.slots)):
         for c in range(len(u)):

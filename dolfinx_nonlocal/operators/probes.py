@@ -7,6 +7,10 @@ from dolfinx_nonlocal.operators.fits import TERMS, FitRule, Fits
 from dolfinx_nonlocal.support.arrays import Array
 
 
+def _by_component(fits: Array, size: int) -> Array:
+    return fits.reshape(-1, 3, 4)[:, :size].mT.reshape(-1, size)
+
+
 class Probes:
     """Points that each take the fit of one of this rank's particles.
 
@@ -31,7 +35,7 @@ class Probes:
         """The fits of a field in slots, with four rows each and a column for each component."""
         fits = np.zeros((len(self.fits.particles), TERMS))
         self.fits.evaluate(field, fits)
-        return fits.reshape(-1, 3, 4)[:, : len(field)].mT.reshape(-1, len(field))
+        return _by_component(fits, len(field))
 
     def spread(self, forces: Array, out: Array) -> None:
         """The transpose of `fit`, which adds to a field on the particles. Collective."""
@@ -42,7 +46,9 @@ class Probes:
         self._layout.add_ghosts(ghosts, out)
 
     def _fit_of(self, u: Array) -> Array:
-        return self.fit(tuple(self._layout.to_slots(column) for column in u.T))
+        fits = np.zeros((len(self.fits.particles), TERMS))
+        self.fits.evaluate_rows(u, fits)
+        return _by_component(fits, u.shape[1])
 
     def values(self, u: Array) -> Array:
         """The wall's displacement at the points, from a field on the particles. Collective."""
