@@ -21,9 +21,6 @@ from dolfinx_nonlocal.support.arrays import Array, grid
 from dolfinx_nonlocal.support.jit import inline, kernel
 from dolfinx_nonlocal.support.vectors import dot, row
 
-# A held wall bond breaks at the extension of this fraction of a bond at least, since it opens as the half of
-# a whole bond does; plus that of so many spacings, by which the wall's own displacement is uncertain.
-_SHORTEST_BREAKING, _WALL_UNCERTAINTY = 0.5, 0.25
 # The boxes of a `Vicinity` along each axis, after which they repeat: a power of two.
 _PERIOD = 64
 
@@ -53,6 +50,8 @@ class RimState(NamedTuple):
     whole: Array  #: Whether each bond beside a wall only adds to one in the masks.
     fading: Array  #: Whether each particle has a bond beside a wall that is not `whole`.
     torn: Array  #: Flags for the held wall bonds that their stretch has broken.
+    bearable: Array  #: The force of each held wall bond's spring at which it breaks.
+    share: Array  #: What a unit pressure adds to each one's tension.
 
 
 class Vicinity(NamedTuple):
@@ -238,6 +237,12 @@ def break_beside(
     return energy
 
 
+@inline
+def _is_torn(state: RimState, tensions: Array, pressure: float, held: int) -> bool:
+    """A held bond's stretch a step ago follows from its tension, which is far cheaper than its fit."""
+    return tensions[held] - pressure * state.share[held] > state.bearable[held]
+
+
 @kernel
 def break_walls(
     table: RunTable,
@@ -260,30 +265,27 @@ def break_walls(
     """
     law, ending, energy = rule.law, bonds.ending, 0.0
     for p in range(len(bonds.rim)):
-        held, is_near = rim.first_held[p], _is_near(near, rim.site, p)
-        if not is_near and held == rim.first_held[p + 1]:
+        run, along, held = rim.place[p, 0], rim.place[p, 1], rim.first_held[p]
+        slot, may_change = table.slot[run] + along, _is_near(near, rim.site, p)
+        for each in range(np.uint64(held), np.uint64(rim.first_held[p + 1] if len(tensions) else held)):
+            may_change |= _is_torn(state, tensions, ledger.before[slot], each)
+        if not may_change:
             continue
-        run, along = rim.place[p, 0], rim.place[p, 1]
-        slot = table.slot[run] + along
         modulus, pressure = _at(law.modulus, slot), ledger.before[slot]
-        root, limit = math.sqrt(modulus), math.sqrt(_at(rule.toughness, slot) / modulus)
+        root = math.sqrt(modulus)
         for k in range(ending.first[p], ending.first[p + 1]):
             is_held = bonds.hold[k] != 0
             held += is_held
             if ending.scale[k] == 0:
                 continue
             bond, fit, t = ending.bond[k], fit_at(table, rim, run, along, rim.anchor[k]), bonds.t[k]
-            if not (is_held or dead[fit]):
-                continue
-            length, is_known = t * _squared_length(law, bond), is_held and len(tensions) > 0
-            spring = ending.scale[k] * modulus * law.stiffness[bond] / t
-            share = 2 * ending.scale[k] * root * law.dilatation[bond]
-            # The stretch a step ago follows from the tension, which is far cheaper than the fit.
-            square = _squared_length(law, bond)
-            longest = limit * (max(t, _SHORTEST_BREAKING) * square + _WALL_UNCERTAINTY * math.sqrt(square))
-            is_torn = is_known and tensions[held - 1] - pressure * share > spring * longest
+            is_known = is_held and len(tensions) > 0
+            is_torn = is_known and _is_torn(state, tensions, pressure, held - 1)
             if not (is_torn or dead[fit]):
                 continue
+            length = t * _squared_length(law, bond)
+            spring = ending.scale[k] * modulus * law.stiffness[bond] / t
+            share = 2 * ending.scale[k] * root * law.dilatation[bond]
             free = free_direction(bonds, row(law.direction, bond), k)
             e = (imposed[held - 1] if is_held else 0.0) - _at(rule.thermal_extension, slot) * length
             for c in range(len(u)):

@@ -12,6 +12,10 @@ from dolfinx_nonlocal.operators.lps import LPSOperator
 from dolfinx_nonlocal.operators.moduli import in_slots
 from dolfinx_nonlocal.support.arrays import Array
 
+# A held wall bond breaks at the extension of this fraction of a bond at least, since it opens as the half of
+# a whole bond does; plus that of so many spacings, by which the wall's own displacement is uncertain.
+_SHORTEST_BREAKING, _WALL_UNCERTAINTY = 0.5, 0.25
+
 
 class Damage(NamedTuple):
     """The bonds that had broken at one time.
@@ -96,9 +100,23 @@ class Breaking:
             whole,
             np.bincount(owners[~whole], minlength=len(bonds.rim)) > 0,
             np.zeros(len(self._held), dtype=bool),
+            *self._limits_of_held(),
         )
         self._dead = np.zeros(len(self._walls.fit_slots) + 1, dtype=bool)
         self._snapshot: Damage | None = None
+
+    def _limits_of_held(self) -> tuple[Array, Array]:
+        """`RimState.bearable` and `RimState.share`."""
+        bonds, law, held = self._walls.bonds, self._rule.law, self._held
+        slots = np.repeat(self._layout.slots[bonds.rim], np.diff(self._walls.rim.first_held))
+        modulus, toughness = (each.values[slots * each.step] for each in (law.modulus, self._rule.toughness))
+        bond, t, scale = bonds.ending.bond[held], bonds.t[held], bonds.ending.scale[held]
+        square = (law.direction**2).sum(axis=1)[bond]
+        longest = np.maximum(t, _SHORTEST_BREAKING) * square + _WALL_UNCERTAINTY * np.sqrt(square)
+        spring = np.where(scale > 0, scale * modulus * law.stiffness[bond] / t, np.inf)
+        with np.errstate(invalid="ignore"):  # A bond without weight and without toughness never counts.
+            bearable = spring * np.sqrt(toughness / modulus) * longest
+        return bearable, 2.0 * scale * np.sqrt(modulus) * law.dilatation[bond]
 
     def first_pass(
         self,

@@ -133,6 +133,7 @@ def add_wall_forces(
             shares[0, n] = share = 2 * scale * law.dilatation[bond]
             q += share * e
             n += np.uint64(1)
+        has_forces = n > 0 or read > written
         for c in range(len(u) if len(rim.leak) else 0):
             for axis in range(len(u)):
                 q -= rim.leak[kind, c, axis] * fits[nearest, 4 * c + 1 + axis]
@@ -156,6 +157,8 @@ def add_wall_forces(
             pressure[slot] = own_pressure
         force, n = quad(0.0, 0.0, 0.0, 0.0), np.uint64(0)
         for k in _span(ending, kind):
+            if not has_forces:
+                break
             if ending.scale[k] == 0:
                 if bonds.hold[k] and len(imposed):
                     imposed[written], written = 0.0, written + 1
