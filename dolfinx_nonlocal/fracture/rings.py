@@ -104,7 +104,7 @@ class Surroundings:
             comm,
             layout.keys[own],
             np.zeros(len(own)) if state.moment is None else state.moment.broken[own],
-            layout.sites(own) + cloud.nudges[:, layout.slots[own]].T,
+            layout.sites(own) + cloud.nudges.at(layout.slots[own]),
             state.u[own],
             0 * state.u[own] if state.loads.source is None else state.loads.source[own],
             np.broadcast_to(state.free_strain, layout.size)[own],

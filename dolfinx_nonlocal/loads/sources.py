@@ -38,8 +38,8 @@ def sample_source(cloud: Cloud, source: Field, everywhere: bool) -> Array | None
     def moved_inwards(chosen: Array | slice) -> Array:
         x = cloud.lattice.coordinates(cloud.layout.keys[outer[chosen]])
         slots = cloud.layout.slots[outer[chosen]]
-        on_boundary = np.flatnonzero(cloud.nudges.any(axis=0)[slots])
-        inward = unit_vectors(cloud.nudges[: x.shape[1], slots[on_boundary]].T.astype(np.float64))
+        on_boundary = np.flatnonzero(cloud.nudges.row[slots])
+        inward = unit_vectors(cloud.nudges.at(slots[on_boundary])[:, : x.shape[1]].astype(np.float64))
         x[on_boundary] += _INWARDS * cloud.lattice.spacing * inward
         return x
 

@@ -8,6 +8,7 @@ import numpy as np
 from dolfinx_nonlocal.lattice.runs import Runs, position
 from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.particles.cloud import SEARCH_RADIUS, Cloud
+from dolfinx_nonlocal.particles.nudges import Nudges, nudged
 from dolfinx_nonlocal.particles.sight import Obstacles, blocked, sort_walls
 from dolfinx_nonlocal.particles.triangles import Walls
 from dolfinx_nonlocal.support.arrays import Array, grid
@@ -106,7 +107,7 @@ def _search(
     strides: Array,
     box: Array,
     slots: Array,
-    nudges: Array,
+    nudges: Nudges,
     preferred: Array,
     penalty: float,
     moduli: Array,
@@ -139,10 +140,10 @@ def _search(
                 if differ(queries[q, 6 + m], moduli[m, slot], abs(moduli[0, slot]) + moduli[-1, slot]):
                     cost += _MATERIAL_DETOUR
                     break
-            nudged = step(site, 1.0, (float(nudges[0, slot]), float(nudges[1, slot]), float(nudges[2, slot])))
+            moved = nudged(site, nudges, slot)
             if (
                 cost < costs[q]
-                and not blocked(boundary, inside, nudged, False)
-                and not blocked(cracks, point, nudged, True)
+                and not blocked(boundary, inside, moved, False)
+                and not blocked(cracks, point, moved, True)
             ):
                 costs[q], nearest[q] = cost, particle

@@ -43,7 +43,7 @@ class Cloud:
         surface: The facets of the region near these particles.
         walls: Flat triangles that follow them.
         wall_facets: The facet of ``surface`` that each triangle is on.
-        nudges: By slot, the moves that take particles off the boundary.
+        nudges: The moves that take particles off the boundary.
         slack: A bound on those moves.
         masks: The bonds of the body without cracks.
     """
@@ -85,9 +85,7 @@ class Cloud:
         self.walls = self.surface.walls(patches)
         self.wall_facets = np.repeat(patches.facet, patches.triangles.shape[1])
         self.nudges = nudge_inwards(layout, self.walls, self.points, lattice.tolerance)
-        self.slack = 2 * largest(
-            self.comm, float(max(self.nudges.max(initial=0), -self.nudges.min(initial=0)))
-        )
+        self.slack = 2 * largest(self.comm, float(np.abs(self.nudges.moves).max()))
         self.masks = cut_by_boundary(layout, self.walls, self.nudges, self.slack, lattice.tolerance)
 
     def near(self, facets: Array) -> Array:

@@ -11,6 +11,7 @@ from dolfinx_nonlocal.body.transfer import Transfer
 from dolfinx_nonlocal.lattice.layout import Layout, RunTable, run_of
 from dolfinx_nonlocal.lattice.runs import Runs, position
 from dolfinx_nonlocal.particles.layers import near_pairs
+from dolfinx_nonlocal.particles.nudges import Nudges, nudged
 from dolfinx_nonlocal.particles.triangles import Walls, rows_near
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 from dolfinx_nonlocal.support.jit import inline, kernel
@@ -31,8 +32,8 @@ _LONGEST_NUDGE = 0.05
 _PARALLEL = 0.999
 
 
-def nudge_inwards(layout: Layout, walls: Walls, particles: Transfer, tolerance: float) -> Array:
-    """Small moves, by slot, that take the particles on the boundary strictly inside. Collective.
+def nudge_inwards(layout: Layout, walls: Walls, particles: Transfer, tolerance: float) -> Nudges:
+    """Small moves that take the particles on the boundary strictly inside. Collective.
 
     A particle moves only along the normals of the facets that it touches, so that bonds within a
     face stay parallel to it. It moves away from all of them if it can. On a slit it cannot, and
@@ -59,14 +60,10 @@ def nudge_inwards(layout: Layout, walls: Walls, particles: Transfer, tolerance: 
     length = np.zeros(len(chosen))
     np.maximum.at(length, which, min(200 * tolerance, _LONGEST_NUDGE) + 4 * walls.margins[wall])
     moves *= length[:, None]
-    nudges = np.zeros((3, len(layout.index)), dtype=np.float32)
-    nudges[:, layout.slots[chosen]] = moves.T
-    for component in nudges[: layout.stencil.dim]:
-        layout.halo.forward(component)
-    return nudges
+    return Nudges.of(layout, chosen, moves)
 
 
-def cut_by_boundary(layout: Layout, walls: Walls, nudges: Array, slack: float, tolerance: float) -> Array:
+def cut_by_boundary(layout: Layout, walls: Walls, nudges: Nudges, slack: float, tolerance: float) -> Array:
     """The masks of the bonds that stay within the body. Collective.
 
     A bond is cut if it crosses the boundary whichever way that is shifted. So one that only grazes
@@ -82,7 +79,7 @@ def cut_by_boundary(layout: Layout, walls: Walls, nudges: Array, slack: float, t
 
 
 def cut(
-    layout: Layout, masks: Array, walls: Walls, nudges: Array, slack: float, bonds: int | None = None
+    layout: Layout, masks: Array, walls: Walls, nudges: Nudges, slack: float, bonds: int | None = None
 ) -> int:
     """Clear the bonds that pass through walls, and count their ends on this rank.
 
@@ -90,7 +87,7 @@ def cut(
         layout: The particles.
         masks: The masks of their bonds, which are changed in place.
         walls: The triangles that cut bonds.
-        nudges: Moves of the particles, by slot.
+        nudges: Moves of the particles.
         slack: A bound on those moves.
         bonds: If only so many of the shortest bonds matter.
     """
@@ -109,11 +106,6 @@ def cut(
             rows, walls, layout.table, storage, layout.index, strides, offsets, steps, nudges, slack, masks
         )
     return cleared
-
-
-@inline
-def _nudged(point: tuple[float, float, float], nudges: Array, slot: int) -> tuple[float, float, float]:
-    return step(point, 1.0, (float(nudges[0, slot]), float(nudges[1, slot]), float(nudges[2, slot])))
 
 
 @inline
@@ -137,7 +129,7 @@ def _cut(
     strides: Array,
     offsets: Array,
     steps: Array,
-    nudges: Array,
+    nudges: Nudges,
     slack: float,
     masks: Array,
 ) -> int:
@@ -153,7 +145,7 @@ def _cut(
             if index[slot] < 0:
                 continue
             site = (float(rows[r, 1] + along), float(rows[r, 2]), float(rows[r, 3]))
-            front = _nudged(site, nudges, slot)
+            front = nudged(site, nudges, slot)
             if dot(minus(front, row(triangle, 0)), normal) <= 0:
                 continue
             key = rows[r, 1] + along + rows[r, 2] * strides[1] + rows[r, 3] * strides[2]
@@ -170,7 +162,7 @@ def _cut(
                 other = position(storage, key + steps[bond])
                 if other < 0 or index[other] < 0:
                     continue
-                if passes_through(_nudged(back, nudges, other), front, triangle, normal, walls.margins[wall]):
+                if passes_through(nudged(back, nudges, other), front, triangle, normal, walls.margins[wall]):
                     cleared += _clear(table, masks, index[slot], bond)
                     cleared += _clear(table, masks, index[other], bond ^ 1)
     return cleared

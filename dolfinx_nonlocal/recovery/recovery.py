@@ -41,7 +41,7 @@ class Recovery:
             )
         poor = np.flatnonzero(~fitter.determined)
         slots = layout.slots[poor]
-        queries = np.hstack([layout.sites(poor), self._cloud.nudges[:, slots].T, fitter.moduli[:, slots].T])
+        queries = np.hstack([layout.sites(poor), self._cloud.nudges.at(slots), fitter.moduli[:, slots].T])
         gradient[poor] = self._recover(field, queries)[1]
         return gradient
 

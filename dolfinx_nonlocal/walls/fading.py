@@ -52,7 +52,7 @@ def fade(
     whole = _KEPT * np.maximum(1 - behind / _GONE, 0) ** 3
     near = np.flatnonzero(whole)
     slots, piece = layout.neighbour_slots(particle[near], bond[near]), layout.to_slots(pieces)
-    far_end = sites[near] + steps[near] + cloud.nudges[:, slots].T
+    far_end = sites[near] + steps[near] + cloud.nudges.at(slots)
     past = sites[near] + (t[near, None] + 1e-3) * steps[near]
     # The rest of the bond must be free of walls, and must not be all that holds two pieces together.
     whole[near] *= (

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dolfinx_nonlocal.lattice.layout import Layout
+from dolfinx_nonlocal.particles.nudges import Nudges, nudged
 from dolfinx_nonlocal.particles.triangles import Walls, rows_near
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.jit import kernel
@@ -39,14 +40,14 @@ def no_hits(layout: Layout, rim: Array, first: Array, bond: Array) -> Hits:
 
 
 def meet_walls(
-    layout: Layout, hits: Hits, nudges: Array, walls: Walls, first: int, shift: Array, delay: float
+    layout: Layout, hits: Hits, nudges: Nudges, walls: Walls, first: int, shift: Array, delay: float
 ) -> None:
     """Record the bonds that pass through some walls, from behind, before any other.
 
     Args:
         layout: The particles.
         hits: The walls that the bonds have met so far, which are updated in place.
-        nudges: Moves of the particles, by slot.
+        nudges: Moves of the particles.
         walls: The triangles to test.
         first: The number to record for the first of those triangles.
         shift: A further move of every particle, which breaks ties between the triangles.
@@ -68,7 +69,7 @@ def _meet(
     first: int,
     steps: Array,
     slots: Array,
-    nudges: Array,
+    nudges: Nudges,
     shift: Array,
     delay: float,
     hits: Hits,
@@ -84,8 +85,7 @@ def _meet(
             if p < 0:
                 continue
             site = (float(rows[r, 1] + along), float(rows[r, 2]), float(rows[r, 3]))
-            move = (nudges[0, slot] + shift[0], nudges[1, slot] + shift[1], nudges[2, slot] + shift[2])
-            start = step(site, 1.0, move)
+            start = step(site, 1.0, nudged((shift[0], shift[1], shift[2]), nudges, slot))
             depth = dot(minus(a, start), normal)
             if depth < 0:
                 continue

@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx_nonlocal.lattice.bonds import flags_of
 from dolfinx_nonlocal.lattice.layout import Layout
 from dolfinx_nonlocal.particles.layers import near_pairs
+from dolfinx_nonlocal.particles.nudges import Nudges
 from dolfinx_nonlocal.particles.triangles import Walls, distances
 from dolfinx_nonlocal.support.arrays import Array, grid
 
@@ -21,7 +22,7 @@ _FLAT, _OVERHANG = 1e-3, 2e-3
 
 
 def row_scales(
-    layout: Layout, masks: Array, nudges: Array, walls: Walls, tolerance: float
+    layout: Layout, masks: Array, nudges: Nudges, walls: Walls, tolerance: float
 ) -> tuple[Array, Array, Array]:
     """Find the outermost rows of particles beside the walls that lie along the lattice.
 
@@ -46,7 +47,7 @@ def row_scales(
 
     sites, normal, kind = layout.sites(particle), walls.normals[wall], kind[wall]
     depth = ((walls.corners[wall, 0] - sites) * normal).sum(axis=1)
-    behind = depth > (nudges[:, layout.slots[particle]].T * normal).sum(axis=1)
+    behind = depth > (nudges.at(layout.slots[particle]) * normal).sum(axis=1)
     aside = distances(sites + depth[:, None] * normal, walls.corners[:, None], wall)
     rows = np.maximum(depth, 0) * lengths[kind] ** 2 / (normal * normals[kind]).sum(axis=1)
     across = normals @ stencil.offsets.T
