@@ -123,7 +123,7 @@ def find_pieces(layout: Layout, masks: Array, ignored: Array) -> tuple[Array, in
     _join_bonded(layout.table, masks, sets)
     number_sets(sets)
     numbers, first = number_components(layout.halo, sets, layout.slots[~ignored])
-    return np.where(ignored, -1, numbers[sets[layout.slots]]), int(first[-1])
+    return np.where(ignored, -1, numbers[sets[layout.slots]]).astype(np.int32), int(first[-1])
 
 
 @kernel

@@ -176,7 +176,8 @@ class Equilibrium:
 
     def corrected(self, system: System, loads: LoadCase, start: Displacement) -> Displacement:
         """As `solve`, but whatever would accelerate a free piece is left out of the loads."""
-        u = start.u + system.solve(self.residual(start.u, loads), start.u)
+        u = system.solve(self.residual(start.u, loads), start.u)
+        u += start.u
         return Displacement(self.with_loose_carried(u), start.outside)
 
     def balance(self, displacement: Displacement, loads: LoadCase) -> Balance:

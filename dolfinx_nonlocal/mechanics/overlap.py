@@ -56,7 +56,9 @@ class OverlapCheck:
             if drift is not None:  # Where a free piece lies is a convention.
                 moved = np.abs((faces.jump(drift) * faces.normals).sum(axis=1))
                 seen &= moved <= 1e-8 * self._most(np.abs(drift))
-            overlap, strain, jump = _overlap(faces, u, seen, 1e-7 * self._most(np.abs(u)))
+            overlap, strain, jump = _overlap(
+                faces, u, seen, 1e-7 * self._most(np.abs([u.min(initial=0), u.max(initial=0)]))
+            )
             is_deep = overlap > _OVERLAP * self._most(jump)
             is_deep |= self._is_near_tip[crack] & (
                 overlap > np.maximum(_AT_TIP * jump, _AT_TIP_IN_STRAIN * strain)

@@ -61,7 +61,7 @@ class TwoLevel(Context):
         local = space.matrix(
             operator, (np.r_[held, self._springs[0]], np.concatenate([penalty, self._springs[1]]))
         )
-        del penalty
+        del penalty, self._springs
         if components > 1:
             # Near incompressibility, waves a horizon long are far stiffer than the diagonal shows. Jacobi
             # then overshoots, and the coarse level must gain weight to keep up. The rule is fitted.

@@ -281,6 +281,7 @@ class System:
         ksp = self.ksp
         b = self.b.array_w.reshape(self.fixed.shape)
         np.multiply(load, ~self.fixed, out=b)
+        del load  # The correction can take its memory.
         if self.null_space is not None:
             self.null_space.remove(b)
         del b  # PETSc forgets the vector's cached norms only when its array is handed back.

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from dolfinx_nonlocal.support.arrays import Array, offsets, ranges
 
 _BLOCK_TAG = 7411
-_UNITS = {"float64": MPI.DOUBLE, "float32": MPI.FLOAT, "int64": MPI.INT64_T}
+_UNITS = {"float64": MPI.DOUBLE, "float32": MPI.FLOAT, "int64": MPI.INT64_T, "int32": MPI.INT32_T}
 
 
 class Route:
