@@ -75,7 +75,7 @@ def growth(degrees: float, horizon: float = 0.02) -> tuple[float, float]:
 
 def ellipse(degrees: float, half_length: float, horizons: float = 4) -> np.ndarray:
     """K_I around an ellipse with a short semi-axis of 1, in a body 100 times as wide, over Irwin's."""
-    block, angles = Specimen([[-100, 0, 100]] * 3, degrees, simplices=True), np.arange(16) * np.pi / 8
+    block, angles = Specimen([[-100, 0, 100]] * 3, degrees, simplices=True), np.arange(64) * np.pi / 32
     centre, axes = block([3.3, 1.7, 2.1]), block([[half_length, 0, 0], [0, 0, 1]])
     solution = dnl.NonlocalProblem(
         block.mesh,

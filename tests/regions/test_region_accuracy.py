@@ -39,6 +39,18 @@ def test_surface_crack(degrees):
     assert study.surface_crack(degrees) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize("degrees", [long(0), long(17), alone(45)])
+def test_ellipse_is_right_around_its_sharp_ends(degrees):
+    assert study.ellipse(degrees, 2) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.serial
+def test_bend_that_spoils_the_stress_intensity_gets_a_warning():
+    """The ends of this ellipse have a radius of 1.4 horizons, and K beside them is 5% off."""
+    with pytest.warns(dnl.AccuracyWarning, match="sharp bend of the front"):
+        study.ellipse(17, 2.1, horizons=3)
+
+
 def test_region_follows_a_crack_until_the_body_separates():
     forces = []
     for region in (None, "auto"):
