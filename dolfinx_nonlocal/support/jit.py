@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import gc
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
@@ -47,6 +48,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     options = _if_known(no_cfunc_wrapper=True) | _OPTIONS
     try:
         dispatcher = numba.njit(function, cache=True, **options)
+        dispatcher.compile = _without_collection(dispatcher.compile)
         _guard_cache(dispatcher, function.__module__.partition(".")[2])
         return dispatcher
     except AttributeError:  # Numba's own cache could load a kernel with outdated helpers.
@@ -54,6 +56,22 @@ def kernel(function: Callable[..., Any]) -> Any:
     except RuntimeError:  # No folder is writable.
         pass
     return numba.njit(function, **options)
+
+
+def _without_collection(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, with the garbage collector paused. That would take a tenth of the compiler's time."""
+
+    @functools.wraps(function)
+    def paused(*arguments: Any) -> Any:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return function(*arguments)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+    return paused
 
 
 def _if_known(**options: bool) -> dict[str, bool]:
