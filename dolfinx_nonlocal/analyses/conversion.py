@@ -50,7 +50,7 @@ class Conversion:
             masks, loose = release_loose(cloud.layout, masks, ~fixed.all(axis=1), fixed.shape[1])
             fixed |= loose[:, None]
         self.system = System(medium.operator(masks), fixed, self._has_flux, settings)
-        anchors = Anchors(cloud, CrackSet().walls(cloud.lattice))
+        anchors = Anchors.of(cloud, CrackSet().walls(cloud.lattice))
         self._recovery = Recovery(cloud, anchors, functools.partial(Fitter, self.system.operator))
 
     def solve(self) -> State:

@@ -92,7 +92,7 @@ class Equilibrium:
             cloud, self.cracks, self.operator, local.supports, softness
         )
         self.walls, bonded = self.operator.add_walls(bonds, edge), self.operator.bonded()
-        self.anchors = Anchors(cloud, self.cracks.walls(cloud.lattice))
+        self.anchors = Anchors.of(cloud, self.cracks.walls(cloud.lattice))
         self.finder = PointFinder(cloud, self.anchors, self.walls.rule, bonded, medium.materials)
         self.volumes = self.walls.volumes() * bonded
         # So that a uniform source, such as weight, has its exact total.

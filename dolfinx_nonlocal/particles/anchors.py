@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from dolfinx_nonlocal.lattice.layout import Layout
 from dolfinx_nonlocal.lattice.runs import Runs, position
 from dolfinx_nonlocal.operators.moduli import differ
 from dolfinx_nonlocal.particles.cloud import SEARCH_RADIUS, Cloud
@@ -27,21 +28,35 @@ _NOT_PREFERRED = 100.0
 class Anchors:
     """Finds anchors among the particles of a body, past the walls of its cracks. Every call is collective.
 
+    Args:
+        layout: The particles.
+        nudges: What takes them off the boundary.
+        boundary: The walls of the body.
+        cracks: Those of its cracks.
+        tolerance: That of the lattice.
+
     Attributes:
         nudge: In spacings, a move that takes a point on the boundary strictly inside.
     """
 
-    def __init__(self, cloud: Cloud, cracks: Walls) -> None:
-        self._cloud, self._cracks = cloud, cracks
-        self.nudge = 200 * cloud.lattice.tolerance + 8 * largest(
-            cloud.comm, cloud.walls.margins.max(initial=0.0)
-        )
+    def __init__(
+        self, layout: Layout, nudges: Nudges, boundary: Walls, cracks: Walls, tolerance: float
+    ) -> None:
+        self._layout, self._nudges, self._boundary, self._cracks = layout, nudges, boundary, cracks
+        self.nudge = 200 * tolerance + 8 * largest(layout.comm, boundary.margins.max(initial=0.0))
+
+    @classmethod
+    def of(cls, cloud: Cloud, cracks: Walls) -> "Anchors":
+        """The anchors among a cloud's particles."""
+        return cls(cloud.layout, cloud.nudges, cloud.walls, cracks, cloud.lattice.tolerance)
 
     @functools.cached_property
     def _obstacles(self) -> tuple[Obstacles, Obstacles]:
-        cloud = self._cloud
-        region, strides = cloud.layout.around(SEARCH_RADIUS[cloud.body.dim] + 1), cloud.lattice.strides
-        return sort_walls(cloud.walls, region, strides), sort_walls(self._cracks, region, strides)
+        region, strides = (
+            self._layout.around(SEARCH_RADIUS[self._layout.stencil.dim] + 1),
+            self._layout.strides,
+        )
+        return sort_walls(self._boundary, region, strides), sort_walls(self._cracks, region, strides)
 
     def find(
         self,
@@ -60,7 +75,7 @@ class Anchors:
             through_cracks: Whether only the boundary blocks the view.
             only_preferred: Whether no other particle serves at all.
         """
-        layout, dim = self._cloud.layout, self._cloud.body.dim
+        layout, dim = self._layout, self._layout.stencil.dim
         boundary, cracks = self._obstacles
         cracks = cracks._replace(keys=cracks.keys[:0]) if through_cracks else cracks
         ranks, anchors = np.full(len(queries), -1), np.zeros(len(queries), dtype=np.int64)
@@ -79,7 +94,7 @@ class Anchors:
                 layout.strides,
                 layout.box,
                 layout.slots,
-                self._cloud.nudges,
+                self._nudges,
                 preferred,
                 math.inf if only_preferred else _NOT_PREFERRED,
                 moduli,

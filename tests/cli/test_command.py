@@ -64,6 +64,15 @@ def test_compile_leaves_a_first_run_nothing_to_compile(case, folder, monkeypatch
     assert process.returncode == 0 and process.stdout == ""
 
 
+def test_a_first_run_compiles_ahead_the_search_that_it_will_use(case):
+    script = (
+        "import sys; from dolfinx_nonlocal.cli.main import main; main(['run', sys.argv[1], '--quiet']);"
+        "from dolfinx_nonlocal.analyses.warm_up import search_block; search_block();"
+        "from dolfinx_nonlocal.particles.anchors import _search; print(len(_search.signatures))"
+    )
+    assert launch(1, "-c", script, case).stdout == "1\n"
+
+
 def test_compile_runs_each_analysis(monkeypatch, capsys):
     monkeypatch.setattr(caches, "_BODIES", [(True, 2), (False, 1)])
     caches.fill_caches(COMM)
