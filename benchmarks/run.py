@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -327,7 +328,17 @@ def long_cracks() -> Rows:
 
 def flaw() -> Rows:
     """A surface crack in a plate. The unit is the whole job of an intact cube of 141,000 particles."""
-    one, two = measure("flaw"), measure("flaw", ranks=2)
+
+    def seconds(r: dict[str, Any]) -> float:
+        return r["job"] + r["fit"]
+
+    def side_by_side() -> dict[str, Any]:
+        with ThreadPoolExecutor() as pool:
+            return max(pool.map(measure, ["flaw"] * 2), key=seconds)
+
+    # Alternate, so that a busy spell on a shared machine does not fall on one side alone.
+    rounds = [(measure("flaw"), measure("flaw", ranks=2), side_by_side()) for _ in range(3)]
+    one, two, twins = (min(runs, key=seconds) for runs in zip(*rounds, strict=True))
     yield ["what", "time", "ratio"]
     yield ["the unit", f"{one['unit']:.2f} s", ""]
     for name, key, most in (
@@ -335,8 +346,13 @@ def flaw() -> Rows:
         ("K at 40 points", "fit", 1.5),
     ):
         yield [name, f"{one[key]:.2f} s", judge(one[key] / one["unit"], most=most, unit=" units")]
-    both = two["job"] + two["fit"]
-    yield ["both, on two ranks", f"{both:.2f} s", judge((one["job"] + one["fit"]) / both, 1.6)]
+    yield ["both, on two ranks", f"{seconds(two):.2f} s", judge(seconds(one) / seconds(two), 1.6)]
+    gain = 2 * seconds(one) / seconds(twins)
+    yield [
+        "both, twice over as separate jobs: what the two cores allow",
+        f"{seconds(twins):.2f} s",
+        f"{gain:.3g}×",
+    ]
 
 
 def automatic() -> Rows:
