@@ -1,7 +1,4 @@
-"""Compiling kernels before a run needs them.
-
-As a process, this compiles the solver's. Its argument is the model, and its input the dimension.
-"""
+"""A process that compiles kernels ahead of a run. Its argument is the model, and its input the dimension."""
 
 import sys
 
@@ -49,6 +46,8 @@ def solve_block(is_solid: bool, dim: int) -> None:
     operator = model.operator(layout, layout.bonds_to(layout.index >= 0), 1.0, moduli)
     fixed = np.repeat(layout.sites()[:, :1] < _BLOCK + DEFAULT_RATIO, operator.components, axis=1)
     System(operator, fixed, False, Settings(Options("", {}))).solve(1.0 * ~fixed, 0.0 * fixed)
+    # The run catches up at about this point, and needs these two the other way round. So each compiles one.
+    search_block()
     Fitter(operator)
 
 

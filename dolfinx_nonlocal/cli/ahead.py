@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 
 from mpi4py import MPI
 
-from dolfinx_nonlocal.analyses.warm_up import search_block
 from dolfinx_nonlocal.support.jit import is_cache_empty
 from dolfinx_nonlocal.support.launcher import child_environment
 
@@ -27,8 +26,6 @@ def compiling_ahead(comm: MPI.Comm, is_solid: bool) -> Iterator[Callable[[int], 
         with contextlib.suppress(OSError):
             if process and process.stdin:
                 process.stdin.write(b"%d\n" % dim)
-                # The run's last kernel comes first, or the run would catch up and compile the same ones.
-                search_block()
 
     with contextlib.ExitStack() as stack:
         if comm.size == 1 and (os.cpu_count() or 1) > 1 and is_cache_empty():
