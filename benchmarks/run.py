@@ -3,6 +3,7 @@
 python benchmarks/run.py [GROUP ...]
 """
 
+import functools
 import json
 import math
 import os
@@ -10,8 +11,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +54,12 @@ def job(
 ) -> dict[str, Any]:
     """A whole job."""
     return measure("job", model, shape, particles, options, repeats, ranks=ranks)
+
+
+def twice_over(run: Callable[[], dict[str, Any]]) -> list[dict[str, Any]]:
+    """Two separate runs at the same time. They gain as much from the second core as any two ranks could."""
+    with ThreadPoolExecutor() as pool:
+        return list(pool.map(lambda _: run(), range(2)))
 
 
 def judge(value: float, least: float | None = None, most: float | None = None, unit: str = "×") -> str:
@@ -172,7 +180,7 @@ def scaling() -> Rows:
 
 def ranks() -> Rows:
     """Two ranks against one, for the whole job."""
-    yield ["case", "particles", "one rank", "two ranks", "ratio"]
+    yield ["case", "particles", "one rank", "two ranks", "ratio", "two separate jobs"]
     for name, model, shape, particles in (
         ("Poisson 2D", "poisson", "square", 2e6),
         ("LPS 2D", "lps", "square", 1e6),
@@ -180,8 +188,9 @@ def ranks() -> Rows:
         ("LPS 3D", "lps", "cube", 1e6),
     ):
         # Alternate, so that a busy spell on a shared machine does not fall on one side alone.
-        runs = [job(model, shape, particles, ranks=n, repeats=2) for n in (1, 2, 1, 2)]
-        one, two = (min(runs[first::2], key=lambda r: r["seconds"]) for first in (0, 1))
+        run, seconds = functools.partial(job, model, shape, particles, repeats=3), itemgetter("seconds")
+        rounds = [(run(), run(ranks=2), max(twice_over(run), key=seconds)) for _ in range(3)]
+        one, two, twins = (min(runs, key=seconds) for runs in zip(*rounds, strict=True))
         if abs(two["correction"] / one["correction"] - 1) > 1e-5:
             raise SystemExit("One rank and two give different corrections.")
         yield [
@@ -190,6 +199,7 @@ def ranks() -> Rows:
             f"{one['seconds']:.2f} s",
             f"{two['seconds']:.2f} s",
             judge(one["seconds"] / two["seconds"], 1.7),
+            f"{2 * one['seconds'] / twins['seconds']:.3g}×",
         ]
 
 
@@ -333,8 +343,7 @@ def flaw() -> Rows:
         return r["job"] + r["fit"]
 
     def side_by_side() -> dict[str, Any]:
-        with ThreadPoolExecutor() as pool:
-            return max(pool.map(measure, ["flaw"] * 2), key=seconds)
+        return max(twice_over(lambda: measure("flaw")), key=seconds)
 
     # Alternate, so that a busy spell on a shared machine does not fall on one side alone.
     rounds = [(measure("flaw"), measure("flaw", ranks=2), side_by_side()) for _ in range(3)]
