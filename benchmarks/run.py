@@ -473,9 +473,12 @@ def start() -> Rows:
 
     with tempfile.TemporaryDirectory() as folder:
         launch("-m", "dolfinx_nonlocal", "init", folder)
-        caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "XDG_CACHE_HOME": f"{folder}/cache"}
         run = ["-m", "dolfinx_nonlocal", "run", f"{folder}/case.toml"]
-        first, *later = (seconds(*run, **caches) for _ in range(4))
+        first, later = math.inf, []
+        for turn in range(3):  # Each is the least of three, with empty caches for every first run.
+            caches = {"NUMBA_CACHE_DIR": f"{folder}/numba{turn}", "XDG_CACHE_HOME": f"{folder}/cache{turn}"}
+            first = min(first, seconds(*run, **caches))
+            later.append(seconds(*run, **caches))
         case = Path(folder, "case.toml")
         case.write_text(case.read_text().replace("plot =", "# plot ="))
         plain = min(seconds(*run, **caches) for _ in range(3))
