@@ -17,8 +17,10 @@ from dolfinx_nonlocal.support.arrays import Array, unit_vectors
 KINK = math.radians(20.0)
 # In horizons: how far to either side a front gives its shape.
 _SPAN = 1.4
-# A front's least radius of curvature, over the ring's radius. At a tighter bend K_I is over 3% off.
-_TIGHTEST = 0.75
+# A front's least radius of curvature, over the ring's radius. At a tighter bend K is over 3% off.
+_TIGHTEST = 0.85
+# In horizons: a bend so far along a front spoils K as much as one at the point itself.
+_BESIDE_BEND = 0.8
 
 
 class Disturbance(enum.Enum):
@@ -97,6 +99,13 @@ class FrontFrame(NamedTuple):
         return np.hypot(x, y), np.arctan2(y, x), z
 
 
+def sharpest_curvature(front: Array) -> float:
+    """The largest curvature near Z = 0 of the front X = f(Z), given the coefficients of f."""
+    z = np.linspace(-_BESIDE_BEND, _BESIDE_BEND, 9)
+    slope, bend = (polynomial.polyval(z, polynomial.polyder(front, order)) for order in (1, 2))
+    return float(np.abs(bend / (1 + slope**2) ** 1.5).max())
+
+
 def frame_at(front: Front, place: float, horizon: float, patch: Patch | None = None) -> FrontFrame:
     """The frame so far along a front. The horizon is in spacings. Without a patch, the crack is flat."""
     length, point = front.marks[-1], front.at(np.array([place]))[0]
@@ -125,7 +134,7 @@ def frame_at(front: Front, place: float, horizon: float, patch: Patch | None = N
     gaps = np.linalg.norm(front.at(others) - point, axis=1)
     # Along a smooth front the distance from the point grows nearly as fast as the way there.
     returning = gaps[gaps < 0.8 * np.abs(apart(others)) - 1].min(initial=np.inf)
-    radius = horizon / max(2 * abs(shape[2]), 1e-300)
+    radius = horizon / max(sharpest_curvature(shape), 1e-300)
     clear = min(returning, np.abs(sharp).min(initial=np.inf), radius / _TIGHTEST)
     point, outline = point + horizon * (shape[0] * ahead + surface[0, 0] * normal), np.r_[0, 0, shape[2:]]
     if patch is None:

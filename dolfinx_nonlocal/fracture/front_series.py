@@ -18,15 +18,18 @@ import scipy.sparse
 from numpy.polynomial import polynomial
 from scipy.sparse.linalg import matrix_power
 
+from dolfinx_nonlocal.fracture.frames import sharpest_curvature
 from dolfinx_nonlocal.support.arrays import Array
 
 # The highest degrees of the series with half powers, and of that with whole ones.
 _HALF, _WHOLE = 3.5, 4
 # The highest power of conj(z) beside a half power of z.
 _CONJUGATES = 5
-# How much of each round's correction is taken. Around a tight bend the half powers diverge, with rounds that
-# overshoot by turns. So they stop at the mean of two rounds.
-_ROUNDS, _ROUNDS_OF_HALF = (1.0,) * 4, (1.0, 1.0, 0.5)
+# How much of each round's correction is taken, and that around a tight bend. There the series diverges, with
+# rounds that overshoot by turns, so it stops at the mean of two.
+_ROUNDS, _ROUNDS_AT_BEND = np.ones(4), np.array([1.0, 1.0, 0.5, 0.0])
+# The curvatures of a front, in units of X, between which the first passes into the second.
+_GENTLE, _TIGHT = 0.26, 0.34
 
 
 class Terms:
@@ -195,7 +198,9 @@ class Series:
         self._straight = straight = _straight(half, round(ratio, 9))
         self.labels, self._terms = straight.labels, straight.terms
         self._navier = _Navier(straight.terms, ratio, front, surface)
-        self._rounds = () if front is None and surface is None else _ROUNDS_OF_HALF if half else _ROUNDS
+        bend = 0.0 if front is None else np.interp(sharpest_curvature(front), [_GENTLE, _TIGHT], [0, 1])
+        shares = _ROUNDS + bend * (_ROUNDS_AT_BEND - _ROUNDS)
+        self._rounds = () if front is None and surface is None else tuple(shares[shares > 0])
 
     def _settled(self, coefficients: Array, rounds: tuple[float, ...], **loads: Array) -> Array:
         for share in rounds:
