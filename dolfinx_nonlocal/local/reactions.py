@@ -87,13 +87,13 @@ def local_reaction(solution: LocalSolution, chosen: ChosenSupports) -> Array:
         force, exerted = (rollers.share_of(residual, facets) for facets in (chosen.rolling, rollers.facets))
         if count(comm, overruled := rollers.overruled()):
             for forces, facets in ((force, chosen.rolling), (exerted, rollers.facets)):
-                forces += overruled * _by_component(forms, _work(solution), facets[:, None] & ~held)
+                forces += overruled * _of_rollers(solution, facets)
         residual = residual - exerted
     supports, own = forms.facet_counts(held), forms.facet_counts(chosen.facets)
     share = own / np.maximum(supports, 1)
     force += (share + chosen.nodes) * residual
     if count(comm, shared := (own > 0) & (own < supports)):
-        work = _work(solution)
+        work = _work(solution, forms.test)
         force += shared * (
             _by_component(forms, work, chosen.facets) - share * _by_component(forms, work, held)
         )
@@ -104,14 +104,26 @@ def local_reaction(solution: LocalSolution, chosen: ChosenSupports) -> Array:
     return total(comm, sum(robin_forces, force.sum(axis=0)))
 
 
-def _work(solution: LocalSolution) -> ufl.core.expr.Expr:
-    """The traction times the test function."""
+def _of_rollers(solution: LocalSolution, facets: Array) -> Array:
+    """The nodal integrals of the traction on some rollers' facets.
+
+    In a corner the elements' stress has a shear, which a roller by itself cannot exert.
+    """
+    forms, held = solution.forms, solution.supports.facets
+    normal, is_alone = ufl.FacetNormal(forms.body.mesh), ~held.any(axis=1)
+    across = _work(solution, ufl.dot(normal, forms.test) * normal)
+    alone = forms.assemble(compile_form(across * forms.ds(facets & is_alone)))
+    return alone + _by_component(forms, _work(solution, forms.test), (facets & ~is_alone)[:, None] & ~held)
+
+
+def _work(solution: LocalSolution, test: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+    """The traction times a test function."""
     forms = solution.forms
     normal = ufl.FacetNormal(forms.body.mesh)
-    stresses = zip(forms.stress(solution.function), parts(forms.test), strict=True)
+    stresses = zip(forms.stress(solution.function), parts(test), strict=True)
     work = sum(entry * normal[i] * v for row, v in stresses for i, entry in enumerate(row))
     if solution.thermal_stress is not None:
-        work -= solution.thermal_stress.pressure * ufl.dot(normal, forms.test)
+        work -= solution.thermal_stress.pressure * ufl.dot(normal, test)
     return work
 
 

@@ -292,3 +292,15 @@ def test_group_of_points():
     assert gather(solution, solution._fields()["layer"]).max() == 1
     with pytest.raises(dnl.InputError, match="The mesh has: corners, first, inner"):
         dnl.NonlocalProblem(mesh, model, [dnl.Dirichlet("corner", 0)])
+
+
+@pytest.mark.parametrize("degrees", [0, 17])
+def test_a_roller_that_meets_a_clamp_takes_no_force_along_itself(degrees):
+    """The clamp is turned, so the elements have a shear stress in the corner."""
+    bar = Specimen([np.linspace(0, 3, 7), np.linspace(0, 1, 3)], degrees)
+    clamp = dnl.Dirichlet(bar.side(0, 0), lambda x: np.outer(bar([-0.002, 0]), bar.own(x)[1]))
+    roller = dnl.Dirichlet(bar.side(1, 1), 0, component="normal")
+    bcs = [clamp, roller, dnl.Neumann(bar.side(0, 3), bar([1, 0]))]
+    solution = dnl.NonlocalProblem(bar.mesh, dnl.LPS(0.1, E=1e3, nu=0.3), bcs).solve()
+    along = [solution.reaction(each) @ bar([1, 0]) for each in (clamp, roller)]
+    assert along == pytest.approx([-1, 0], abs=1e-8)
