@@ -34,12 +34,14 @@ def sum_matrices(comm: MPI.Comm, local: Any, nodes: Array, owned: int, block: in
         foreign = np.flatnonzero(ranks != comm.rank)
         sent = local[foreign].tocoo()
         route = Route(comm, ranks[foreign][sent.row])
-        rows = route.send(there[foreign][sent.row].astype(PETSc.IntType))
-        places = rows, route.send(sent.col.astype(PETSc.IntType))
-        arrived = scipy.sparse.csr_array((route.send(sent.data), places), shape=(owned * block, first[-1]))
-        local = local[ranks == comm.rank]
-        local.sort_indices()  # Otherwise SciPy adds through a work array as long as a whole row.
-        local = local + arrived
+        local = local[ranks == comm.rank].tocoo()
+        rows = np.concatenate([local.row, route.send(there[foreign][sent.row].astype(PETSc.IntType))])
+        columns = np.concatenate([local.col, route.send(sent.col.astype(PETSc.IntType))])
+        values = np.concatenate([local.data, route.send(sent.data)])
+        # SciPy's sum would drop the entries that cancel, and round-off may spare their mirror images. PETSc's
+        # ordering for a factorisation would never end on such a pattern.
+        local = scipy.sparse.csr_array((values, (rows, columns)), shape=(owned * block, first[-1]))
+        del rows, columns, values
     local.sort_indices()
     size = (owned * block, None)
     starts = local.indptr.astype(PETSc.IntType, copy=False)

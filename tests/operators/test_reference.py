@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import reference
-from bodies import DIRECT, alone, box, dense, gather, l_shape, plane, slit_square
+import scipy.sparse
+from bodies import COMM, DIRECT, alone, box, dense, gather, l_shape, plane, slit_square
 
 import dolfinx_nonlocal as dnl
+from dolfinx_nonlocal.solvers.assembly import sum_matrices
 
 SIZES = {1: [1.0], 2: [1.0, 0.83], 3: [1.0, 0.93, 0.9]}
 CASES = [("poisson", 1), ("poisson", 2), ("poisson", 3), ("lps", 2), ("lps", 3)]
@@ -163,3 +165,14 @@ def test_assembled_matrix_gives_the_same_solution(name, dim, floating, options):
     assert "aij" in problem.A.getType()
     difference = gather(shell, problem.solve().u - shell.u)
     assert np.linalg.norm(difference) < 1e-6 * np.linalg.norm(gather(shell, shell.u - shell.u_local))
+
+
+def test_a_sum_over_ranks_keeps_the_entries_that_cancel():
+    """A factorisation of the coarse level would hang on a pattern that is not symmetric."""
+    size = 2 * COMM.size
+    share = scipy.sparse.csr_array(np.ones((size, size)))
+    share.data[1] = 0
+    matrix = sum_matrices(COMM, share, np.arange(size), 2, 1)
+    starts, _, values = matrix.getValuesCSR()
+    assert np.diff(starts).tolist() == [size, size]
+    assert COMM.allreduce(values.sum()) == COMM.size * (size**2 - 1)
