@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 from numpy.polynomial import polynomial
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import matrix_power
 
 from dolfinx_nonlocal.fracture.frames import sharpest_curvature
@@ -160,9 +161,22 @@ class _Navier:
 
 class _Straight(NamedTuple):
     terms: Terms
-    correction: Array  #: From a residual to the coefficients that leave it, and that are zero on the face.
+    #: From a residual to the coefficients that leave it, and that are zero on the face.
+    correction: scipy.sparse.csr_array
     solutions: Array  #: The solutions that have a single term on the upper face.
     labels: Array  #: For each of those: the component, and the (m, p) of that term.
+
+
+def _inverse_by_blocks(matrix: Array) -> Array:
+    """The pseudo-inverse, with exact zeros between the terms that differ in degree or in symmetry."""
+    links = scipy.sparse.csr_array(matrix)
+    _, blocks = connected_components(scipy.sparse.block_array([[None, links], [links.T, None]]))
+    of_row, of_column = np.split(blocks, [len(matrix)])
+    inverse = np.zeros(matrix.shape[::-1])
+    for block in np.intersect1d(of_row, of_column):
+        rows, columns = of_row == block, of_column == block
+        inverse[np.ix_(columns, rows)] = np.linalg.pinv(matrix[np.ix_(rows, columns)], rtol=1e-11)
+    return inverse
 
 
 @functools.lru_cache(maxsize=8)
@@ -173,12 +187,13 @@ def _straight(half: bool, ratio: float) -> _Straight:
     free = terms.powers[:, 0] >= -0.5
     free &= terms.face.any(axis=1)
     values = np.kron(np.eye(3), terms.face[free][:, terms.used])
-    inverse = np.linalg.pinv(np.vstack([equations, values]), rtol=1e-11)
+    inverse = _inverse_by_blocks(np.vstack([equations, values]))
     labels = np.array([(component, m, p) for component in range(3) for m, p in terms.powers[free]])
     component, m, p = labels.T
     # More freedom would let the lattice's errors in K_II leak into K_III.
     kept = (m > 0) | (p <= 1) if half else (component != 1) | (m + p < _WHOLE)
-    return _Straight(terms, inverse[:, : len(equations)], inverse[:, len(equations) :][:, kept], labels[kept])
+    correction, solutions = np.hsplit(inverse, [len(equations)])
+    return _Straight(terms, scipy.sparse.csr_array(correction), solutions[:, kept], labels[kept])
 
 
 class Series:
@@ -209,7 +224,9 @@ class Series:
         return coefficients
 
     def _fields(self, coefficients: Array, polar: tuple[Array, ...]) -> Array:
-        return coefficients.T.reshape(coefficients.shape[1], 3, -1) @ self._terms.at(*polar)
+        count = coefficients.shape[1]
+        rows = scipy.sparse.csr_array(coefficients.T.reshape(3 * count, -1))  # Most entries are zero.
+        return (rows @ self._terms.at(*polar)).reshape(count, 3, -1)
 
     def solutions(self, polar: tuple[Array, ...]) -> Array:
         """The displacements with free faces, by solution, component and point. Points are (r, angle, s)."""
