@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.support import checks
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
+from dolfinx_nonlocal.support.graphs import components
 
 #: The most triangles that a stated crack may have.
 MOST_TRIANGLES = 50_000
@@ -38,11 +37,6 @@ def _side_numbers(triangles: Array) -> tuple[Array, Array]:
     sides = np.sort(_sides(triangles), axis=1)
     _, numbers, counts = np.unique(sides @ [sides.max() + 1, 1], return_inverse=True, return_counts=True)
     return numbers, counts
-
-
-def _components(size: int, first: Array, second: Array) -> Array:
-    links = scipy.sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), (size, size))
-    return connected_components(links, directed=False)[1]
 
 
 def check_triangles(given: Any, points: int) -> Array:
@@ -75,7 +69,7 @@ def _same_points(points: Array, triangles: Array, size: float) -> Array:
     found = KDTree(points).query_ball_point(points, reach)
     a, b = np.repeat(np.arange(len(points)), [len(each) for each in found]), np.concatenate(found)
     is_mutual = np.linalg.norm(points[a] - points[b], axis=1) <= reach[b]
-    return _components(len(points), a[is_mutual], b[is_mutual])
+    return components(len(points), a[is_mutual], b[is_mutual])
 
 
 def connect(points: Array, triangles: Array) -> Array:
@@ -98,7 +92,7 @@ def connect(points: Array, triangles: Array) -> Array:
     a, b = shared[np.argsort(numbers[shared], kind="stable")].reshape(-1, 2).T
     # Each triangle has two faces. Neighbours that run along their side in one direction face opposite ways.
     flips = count * (sides[a, 0] == sides[b, 0])
-    faces = _components(
+    faces = components(
         2 * count, np.r_[a // 3, a // 3 + count], np.r_[b // 3 + flips, b // 3 + count - flips]
     )
     if (faces[:count] == faces[count:]).any():

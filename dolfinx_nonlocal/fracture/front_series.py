@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 from numpy.polynomial import polynomial
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import matrix_power
 
 from dolfinx_nonlocal.fracture.frames import sharpest_curvature
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.graphs import components
 
 # The highest degrees of the series with half powers, and of that with whole ones.
 _HALF, _WHOLE = 3.5, 4
@@ -169,9 +169,8 @@ class _Straight(NamedTuple):
 
 def _inverse_by_blocks(matrix: Array) -> Array:
     """The pseudo-inverse, with exact zeros between the terms that differ in degree or in symmetry."""
-    links = scipy.sparse.csr_array(matrix)
-    _, blocks = connected_components(scipy.sparse.block_array([[None, links], [links.T, None]]))
-    of_row, of_column = np.split(blocks, [len(matrix)])
+    (i, j), height = matrix.nonzero(), len(matrix)
+    of_row, of_column = np.split(components(sum(matrix.shape), i, height + j), [height])
     inverse = np.zeros(matrix.shape[::-1])
     for block in np.intersect1d(of_row, of_column):
         rows, columns = of_row == block, of_column == block

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.sparse.csgraph
 
 from dolfinx_nonlocal.local.elements import Elements
 from dolfinx_nonlocal.local.interpolation import Interpolation
@@ -12,6 +11,7 @@ from dolfinx_nonlocal.operators.base import Operator
 from dolfinx_nonlocal.particles.cloud import Cloud
 from dolfinx_nonlocal.solvers.nullspace import NullSpace
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.graphs import components
 from dolfinx_nonlocal.walls.edge_bonds import Feet
 
 
@@ -91,10 +91,8 @@ class ElementTie:
                 np.unique(of_particle[self._particle] * np.int64(outer) + of_facet[self._facet])
             )
         )
-        links = np.ones(len(pairs)), (pairs // outer, inner + pairs % outer)
-        pieces, piece = scipy.sparse.csgraph.connected_components(
-            scipy.sparse.coo_array(links, shape=(inner + outer,) * 2), directed=False
-        )
+        piece = components(inner + outer, pairs // outer, inner + pairs % outer)
+        pieces = int(piece.max(initial=-1)) + 1
         of_node = of_node[: forms.nodes]
         return np.append(piece, -1)[np.r_[of_particle, np.where(of_node < 0, -1, inner + of_node)]], pieces
 

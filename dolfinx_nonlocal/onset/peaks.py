@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import basix
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 
 from dolfinx_nonlocal.body.body import anywhere
 from dolfinx_nonlocal.body.materials import Materials
@@ -17,6 +15,7 @@ from dolfinx_nonlocal.onset.stresses import StressField
 from dolfinx_nonlocal.regions.traces import Gaps
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import gathered, largest, total
+from dolfinx_nonlocal.support.graphs import components
 from dolfinx_nonlocal.support.vectors import ASKEW
 
 # By dimension, as shares of a maximum: the dip that separates it from a higher one, and how far below it a
@@ -146,10 +145,9 @@ class StressMap:
 
     def _joined(self, flags: Array) -> Array:
         """A number for each cell, which is the same for flagged cells that are connected through such."""
-        rows, size = self._vertices[flags], self._vertices.max() + 1
-        ends = np.repeat(rows[:, 0], rows.shape[1]), rows.reshape(-1)
-        graph = scipy.sparse.coo_array((np.ones(rows.size), ends), shape=(size, size))
-        return np.where(flags, connected_components(graph, directed=False)[1][self._vertices[:, 0]], -1)
+        rows, size = self._vertices[flags], int(self._vertices.max()) + 1
+        of_vertex = components(size, np.repeat(rows[:, 0], rows.shape[1]), rows)
+        return np.where(flags, of_vertex[self._vertices[:, 0]], -1)
 
     def _peak(self, chosen: Array, near: Array | None = None) -> Peak:
         """Of the highest of some cells, the best to start from that is nearest a point, or their middle."""

@@ -1,8 +1,10 @@
-"""Connected components of a graph that is spread over the ranks."""
+"""Connected components of a graph, on one rank or spread over all."""
 
 from mpi4py import MPI
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.collective import largest, rank_offsets
@@ -10,6 +12,12 @@ from dolfinx_nonlocal.support.exchange import Halo
 from dolfinx_nonlocal.support.jit import inline, kernel
 
 _UNNUMBERED = np.iinfo(np.int64).max
+
+
+def components(size: int, first: Array, second: Array) -> Array:
+    """The connected component of each of ``size`` items, when each first is linked to its second."""
+    links = sparse.coo_array((np.ones(first.size, dtype=bool), (first.ravel(), second.ravel())), (size, size))
+    return csgraph.connected_components(links, directed=False)[1].astype(np.int64)
 
 
 @inline

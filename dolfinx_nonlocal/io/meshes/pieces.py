@@ -7,8 +7,9 @@ from scipy.spatial import KDTree
 
 from dolfinx_nonlocal.io.meshes.cells import SIMPLICES, Block, element, reference_nodes, topology, weights
 from dolfinx_nonlocal.io.meshes.raw_mesh import RawMesh
-from dolfinx_nonlocal.io.meshes.rows import components, joined, row_keys
+from dolfinx_nonlocal.io.meshes.rows import joined, row_keys
 from dolfinx_nonlocal.support.arrays import Array
+from dolfinx_nonlocal.support.graphs import components
 
 # The cells that are searched for contact at a time, which bounds the memory.
 _BATCH = 2**12

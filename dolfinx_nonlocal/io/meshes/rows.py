@@ -54,12 +54,6 @@ def joined(arrays: list[Array]) -> Array:
     return np.concatenate([np.zeros(0, dtype=np.int64), *map(np.ravel, arrays)])
 
 
-def components(size: int, first: Array, second: Array) -> Array:
-    """The connected component of each of ``size`` items, when each first is linked to its second."""
-    links = sparse.coo_array((np.ones(first.size, dtype=bool), (first.ravel(), second.ravel())), (size, size))
-    return csgraph.connected_components(links, directed=False)[1].astype(np.int64)
-
-
 def record_starts(lengths: Array) -> Array:
     """Where the records of a stream start, given the length of one that would start at each place."""
     size = len(lengths)

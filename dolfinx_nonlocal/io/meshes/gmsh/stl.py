@@ -9,9 +9,10 @@ from scipy.spatial import KDTree
 
 from dolfinx_nonlocal.errors import InputError, describe_point
 from dolfinx_nonlocal.io.meshes.raw_mesh import check_count
-from dolfinx_nonlocal.io.meshes.rows import collapsed, components, repeats, row_keys
+from dolfinx_nonlocal.io.meshes.rows import collapsed, repeats, row_keys
 from dolfinx_nonlocal.io.text import decode, parse_numbers
 from dolfinx_nonlocal.support.arrays import Array, unit_vectors
+from dolfinx_nonlocal.support.graphs import components
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
 _EDGES = [[0, 1], [1, 2], [2, 0]]
