@@ -43,6 +43,10 @@ class Partner(Protocol):
         """The free motions of the whole system, given what restrains the particles."""
 
 
+def _stiffest(operator: Operator, diagonal: Array) -> float:
+    return largest(operator.layout.comm, diagonal.max(initial=0.0))
+
+
 class _Shell(Shell):
     def __init__(
         self, operator: Operator, terms: Sequence[Stiffness], fixed: Array, diagonal: Array, partner: Partner
@@ -50,7 +54,7 @@ class _Shell(Shell):
         size = operator.layout.size
         super().__init__(operator, terms, fixed[:size], diagonal[:size], None, False)
         self._partner, self._whole = partner, diagonal
-        self._stiffest = largest(operator.layout.comm, diagonal.max(initial=0.0))
+        self._stiffest = _stiffest(operator, diagonal)
 
     def _multiply(self, values: Array, out: Array, imposed: Array | None = None) -> None:
         partner, size = self._partner, len(self._fixed)
@@ -67,19 +71,18 @@ class _Shell(Shell):
 
 
 class _Preconditioner(TwoLevel):
-    def __init__(self, levels: Levels, partner: Partner) -> None:
+    def __init__(self, levels: Levels, partner: Partner, stiffest: float) -> None:
         super().__init__(*levels)
-        self._partner = partner
+        self._partner, self._stiffest = partner, stiffest
 
     def _precondition(self, r: Array, z: Array) -> None:
         size, free = self._fixed.size, ~self._fixed
         super()._precondition(r[:size], z[:size])
-        particles, nodes = self._partner.respond(
-            r[:size].reshape(free.shape) * free,
-            self._partner.release(r[size:].reshape(self._partner.fixed.shape)),
-        )
+        released = self._partner.release(on_nodes := r[size:].reshape(self._partner.fixed.shape))
+        particles, nodes = self._partner.respond(r[:size].reshape(free.shape) * free, released)
         z[:size] += (particles * free).reshape(-1)
-        z[size:] = nodes.reshape(-1)
+        # The round-off of a free motion leaves a residual in the directions that rollers hold.
+        z[size:] = (nodes + (on_nodes - released) / self._stiffest).reshape(-1)
 
 
 class JoinedSystem(System):
@@ -101,14 +104,14 @@ class JoinedSystem(System):
         partner, space = self._partner, self._partner.null_space(self._ties(with_edge=False))
         self.fixed = np.vstack([self.fixed, partner.fixed])
         self.null_space = space if space.dimension else None
-        stiffest = largest(self.operator.layout.comm, partner.diagonal.max(initial=0.0))
+        stiffest = _stiffest(self.operator, partner.diagonal)
         self._diagonal = np.vstack(
             [self._diagonal, np.where(partner.diagonal > 0, partner.diagonal, stiffest)]
         )
         super()._build(settings, levels)
 
     def _preconditioner(self, levels: Levels) -> TwoLevel:
-        return _Preconditioner(levels, self._partner)
+        return _Preconditioner(levels, self._partner, _stiffest(self.operator, self._diagonal))
 
     def _product(self, exact: bool) -> Shell:
         return _Shell(self.operator, self._terms, self.fixed, self._diagonal, self._partner)

@@ -49,6 +49,10 @@ class NullSpace:
         pieces: The number of pieces on all ranks.
         fixed: The prescribed values, of shape ``(n, components)``.
         ties: Batches of further restraints: a node, a point that moves with it, and a direction.
+
+    Attributes:
+        is_tied: Whether there are such restraints. The motions are then free only to the accuracy of their
+            directions, and of sums over all of them.
     """
 
     def __init__(
@@ -72,7 +76,9 @@ class NullSpace:
 
         modes = generators(self._components, dim)
         # First the motions that the fixed values leave free, then an orthonormal basis of them.
-        restraint = self._tied(modes, ties) + (self._gram(modes, fixed) if count(comm, fixed) else 0)
+        restraint = self._tied(modes, ties)
+        self.is_tied = bool(restraint.any())
+        restraint = restraint + (self._gram(modes, fixed) if count(comm, fixed) else 0)
         held, directions = np.linalg.eigh(restraint)
         directions = directions * (held <= 1e-11 * held[:, -1:])[:, None, :]
         self._basis = np.zeros((pieces, *modes.shape))

@@ -47,7 +47,14 @@ class Settings(NamedTuple):
 
 
 class Shell(Context):
-    """The context of the matrix-free Mat."""
+    """The context of the matrix-free Mat.
+
+    Attributes:
+        nearly_free: Motions to project out of each product. The solver never corrects along them, so
+            whatever force it put on them would stay in the residual.
+    """
+
+    nearly_free: NullSpace | None = None
 
     def __init__(
         self,
@@ -65,7 +72,9 @@ class Shell(Context):
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """Set y to the matrix times x."""
-        self._multiply(x.array_r, y.array_w)
+        self._multiply(x.array_r, out := y.array_w)
+        if self.nearly_free is not None:
+            self.nearly_free.remove(out.reshape(-1, self._operator.components))
 
     def _multiply(self, values: Array, out: Array, imposed: Array | None = None) -> None:
         apply_tangent(self._operator, self._terms, values, out, self._fixed, imposed, needed=self._needed)
@@ -167,7 +176,7 @@ class System:
         advice = "" if assembled else "A preconditioner that needs matrix entries needs assembled=True."
         self._krylov = Krylov(comm, "nonlocal solve", options, {**_DEFAULTS, "ksp_rtol": tolerance}, advice)
         self.ksp = self._krylov.ksp
-        self.ksp.setOperators(self.A, self._restrain(assembled))
+        self.ksp.setOperators(*self._restrain(assembled))
         if "pc_type" not in options:
             self.ksp.pc.setType("python")
             self.ksp.pc.setPythonContext(self._preconditioner(levels))
@@ -232,13 +241,13 @@ class System:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         return matrix
 
-    def _restrain(self, assembled: bool) -> PETSc.Mat:
-        """Attach the null space, and return a matrix that a preconditioner can factorise."""
+    def _restrain(self, assembled: bool) -> tuple[PETSc.Mat, PETSc.Mat]:
+        """Attach the null space. Returns the KSP's matrix, and one that a preconditioner can factorise."""
         space, block = self.null_space, self.operator.components
         # For Jacobi's method an estimate of the diagonal will do.
         pinned = self.A if assembled or self.operator.walls is None else self._shell(exact=False)
         if space is None:
-            return pinned
+            return self.A, pinned
         if assembled:
             # For a balanced load the pins carry nothing, so a direct solve stays exact.
             pinned = self.A.copy()
@@ -246,10 +255,13 @@ class System:
             add_to_diagonal(
                 pinned, space.pins(), largest(self.operator.layout.comm, self._diagonal.max(initial=0.0))
             )
+        elif space.is_tied:
+            self.A.getPythonContext().nearly_free = space
         projection = PETSc.NullSpace().create(comm=self.operator.layout.comm)
         projection.setFunction(lambda _, vector: space.remove(vector.array_w.reshape(-1, block)))
         self.A.setNullSpace(projection)
-        return pinned
+        # Nothing can be projected out of the product of an assembled matrix.
+        return pinned if assembled and space.is_tied else self.A, pinned
 
     def change_shift(self, shift: Array) -> None:
         """Replace the shift of a matrix-free system. The coarse level stays as it is."""

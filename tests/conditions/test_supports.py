@@ -304,3 +304,22 @@ def test_a_roller_that_meets_a_clamp_takes_no_force_along_itself(degrees):
     solution = dnl.NonlocalProblem(bar.mesh, dnl.LPS(0.1, E=1e3, nu=0.3), bcs).solve()
     along = [solution.reaction(each) @ bar([1, 0]) for each in (clamp, roller)]
     assert along == pytest.approx([-1, 0], abs=1e-8)
+
+
+@pytest.mark.parametrize("options", [{}, {"assembled": True}, {"region": "auto"}], ids=str)
+def test_body_that_slides_between_rollers_converges_on_a_mesh_with_few_digits(options):
+    """The rollers are then not quite parallel, so the slide is not quite free."""
+    plate = Specimen([np.linspace(0, 4, 9), np.linspace(-2, 2, 9)], 17)
+    plate.mesh.geometry.x[:] = plate.mesh.geometry.x.round(7)
+    ends = [lambda x, y=y: np.abs(plate.own(x)[1] - y) < 1e-5 for y in (-2, 2)]
+    bcs = [dnl.Dirichlet(end, 0.002, component="normal") for end in ends]
+    problem = dnl.NonlocalProblem(
+        plate.mesh,
+        dnl.LPS(0.05, E=1e3, nu=0.3, plane="stress"),
+        bcs,
+        cracks=[crack := plate.crack([[1.7, 0], [2.3, 0]])],
+        petsc_options={"ksp_max_it": 100},
+        **options,
+    )
+    # The crack is small, so the stress is nearly that of the intact plate, which is one.
+    assert problem.solve().stress_intensity(crack, 0)[0] == pytest.approx(np.sqrt(0.3 * np.pi), rel=0.05)
