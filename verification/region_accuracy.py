@@ -73,13 +73,13 @@ def growth(degrees: float, horizon: float = 0.02) -> tuple[float, float]:
     return np.abs(np.divide(*loads) - 1).max(), gap_between(*paths)
 
 
-def ellipse(degrees: float, half_length: float, horizons: float = 4) -> np.ndarray:
+def ellipse(degrees: float, half_length: float, horizons: float = 4, nu: float = 0.3) -> np.ndarray:
     """K_I around an ellipse with a short semi-axis of 1, in a body 100 times as wide, over Irwin's."""
     block, angles = Specimen([[-100, 0, 100]] * 3, degrees, simplices=True), np.arange(64) * np.pi / 32
     centre, axes = block([3.3, 1.7, 2.1]), block([[half_length, 0, 0], [0, 0, 1]])
     solution = dnl.NonlocalProblem(
         block.mesh,
-        dnl.LPS(1 / horizons, E=1, nu=0.3),
+        dnl.LPS(1 / horizons, E=1, nu=nu),
         block.pulled(1, -100, 100),
         cracks=[dnl.Crack.ellipse(centre, *axes)],
         region="auto",
@@ -124,6 +124,9 @@ if __name__ == "__main__":
         for name, half_length in (("Penny", 1), ("Ellipse of 2 to 1", 2)):
             ratios = (ellipse(a, half_length) for a in ANGLES)
             rows[f"{name}, a/δ = 4: K_I"] = [f"{k.min():.3f} to {k.max():.3f}" for k in ratios]
+        for nu in (0.45, 0.49):
+            ratios = (ellipse(a, 1, nu=nu) for a in ANGLES)
+            rows[f"Penny, ν = {nu}: K_I"] = [f"{k.min():.3f} to {k.max():.3f}" for k in ratios]
         beams, (loads, paths) = (
             np.transpose([cantilever(a) for a in ANGLES]),
             zip(*map(growth, ANGLES), strict=True),

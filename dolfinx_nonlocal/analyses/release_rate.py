@@ -7,7 +7,7 @@ from dolfinx_nonlocal.analyses.static import CrackedBody
 from dolfinx_nonlocal.cracks.crack_set import Tip
 from dolfinx_nonlocal.cracks.shapes import Shape
 from dolfinx_nonlocal.fracture.intensity import at_tip, clearance
-from dolfinx_nonlocal.fracture.reliability import check_reliable
+from dolfinx_nonlocal.fracture.reliability import check_reliable, warn_if_incompressible
 from dolfinx_nonlocal.loads.reading import Start
 from dolfinx_nonlocal.mechanics.equilibrium import Displacement
 from dolfinx_nonlocal.particles.locating import locate
@@ -25,8 +25,10 @@ def release_rate(analysis: CrackedBody, number: int, end: Any) -> float:
     subject = "That end of the crack is no tip inside the body: just ahead of it, the point"
     locate(cloud.body, spacing, line.shifted(tip.end, spacing)[1].points[:1], subject)
     state = analysis.solve()
+    if state.medium.shape:
+        warn_if_incompressible([fit := at_tip(state, tip)])
     if any(cracks.touching.values()):  # Friction has no potential.
-        check_reliable(state, line.points[[tip.end]], [fit := at_tip(state, tip)])
+        check_reliable(state, line.points[[tip.end]], [fit])
         lam, mu = fit.moduli
         return float(fit.factors @ fit.factors) * (lam + 2 * mu) / (4 * mu * (lam + mu))
 

@@ -154,6 +154,7 @@ class Fronts(Propagator[FrontSurvey, FrontStep]):
     def accept(self, survey: FrontSurvey) -> None:
         """Warn once if K is doubtful where the fronts move fastest."""
         super().accept(survey)
+        self._check_material(fit for front in survey.fronts for fit in front.fits[0])
         state, has_grown = survey.solved.first, survey.solved.first.cracks.has_grown
         matter = np.flatnonzero(survey.drive.is_fast | (not (has_grown or survey.is_open)))
         points = state.cloud.lattice.to_space(survey.points)

@@ -26,7 +26,7 @@ from dolfinx_nonlocal.fracture.least_squares import Fitted, mean_size, weighted_
 from dolfinx_nonlocal.fracture.mirrors import continued
 from dolfinx_nonlocal.fracture.patches import Patch
 from dolfinx_nonlocal.fracture.plane_fit import REACH, near_part, plane_factors
-from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable
+from dolfinx_nonlocal.fracture.reliability import Intensity, check_reliable, warn_if_incompressible
 from dolfinx_nonlocal.fracture.rings import INNER, OUTER, Ring, Surroundings
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.particles.locating import check_points
@@ -64,6 +64,7 @@ def stress_intensity(state: State, crack: Crack | int, at: Any) -> Array:
     if isinstance(shape, Polyline):
         found = at_tip(state, Tip(number, end := shape.find_end(at)))
         check_reliable(state, shape.points[[end]], [found])
+        warn_if_incompressible([found])
         return found.factors
     assert isinstance(shape, Surface)
     points, lattice = check_points(state.cloud.body, at), state.cloud.lattice
@@ -87,6 +88,7 @@ def stress_intensity(state: State, crack: Crack | int, at: Any) -> Array:
         places.append((fronts[which], place))
     along = on_fronts(state, number, places)
     check_reliable(state, points, along)
+    warn_if_incompressible(along)
     return np.array([each.factors for each in along]).reshape(-1, 3)
 
 

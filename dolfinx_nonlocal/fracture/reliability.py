@@ -1,5 +1,6 @@
 """Whether a stress intensity can be trusted, and what a user is told if it cannot."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from dolfinx_nonlocal.support.collective import total
 _TOUCHING = 0.02
 # A fracture energy that rises by this factor within half a spacing ends a step there.
 _TOUGHER = 1.1
+# By dimension: the largest Poisson's ratio at which K is within 3%. In 2D it is that of plane strain.
+_LARGEST_NU = {2: 0.499, 3: 0.45}
 # What only the ring's particles show, so that it may be nearer than they say.
 _INDIRECT = (Disturbance.THERMAL, Disturbance.PRESSURE, Disturbance.CONTACT, Disturbance.UNEXPLAINED)
 
@@ -72,6 +75,20 @@ def _to_interface(state: State, point: Array, at_most: float) -> float:
     rows, here = rows[:, :2], rows[rows[:, 1].nonzero()[0][:1], :2]
     foreign = differ.py_func(here, rows, np.abs(here).sum()).any(axis=1) & (rows[:, 1] > 0)
     return float(np.r_[0, radii][foreign.argmax() // len(ways)]) if foreign.any() else at_most
+
+
+def warn_if_incompressible(found: Iterable[Intensity]) -> bool:
+    """Warn if the material at any of some fits keeps its volume so well that K is low, and say if so."""
+    for fit in found:
+        lam, mu = fit.moduli or (0.0, 1.0)
+        if (nu := lam / (2 * (lam + mu))) > (largest := _LARGEST_NU[len(fit.factors)]) + 1e-9:
+            warn(
+                f"The stress intensity is not reliable for a Poisson's ratio of {nu:.6g}. Above {largest}, "
+                "the particles make the edge of a crack too stiff. So K and G come out too low, and a "
+                "failure load or a life too high. A shorter horizon does not cure that."
+            )
+            return True
+    return False
 
 
 def check_reliable(state: State, points: Array, found: list[Intensity]) -> None:

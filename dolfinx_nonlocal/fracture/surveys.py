@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol, Self
 
@@ -10,7 +11,7 @@ import numpy as np
 from dolfinx_nonlocal.body.materials import can_break
 from dolfinx_nonlocal.cracks.crack_set import CrackSet
 from dolfinx_nonlocal.fracture.driving import Drive, Factors, Loading, hoop
-from dolfinx_nonlocal.fracture.reliability import Intensity
+from dolfinx_nonlocal.fracture.reliability import Intensity, warn_if_incompressible
 from dolfinx_nonlocal.mechanics.state import FrontLine, State
 from dolfinx_nonlocal.mechanics.superposition import Solved, Superposition
 from dolfinx_nonlocal.support.arrays import Array, in_3d
@@ -84,6 +85,7 @@ class Propagator[S: Survey, T: Step](ABC):
 
     def __init__(self, loading: Loading) -> None:
         self._loading, self._strongest, self.is_blocked = loading, 0.0, False
+        self._is_incompressible = False
 
     @abstractmethod
     def survey(self, solved: Solved) -> S:
@@ -92,6 +94,10 @@ class Propagator[S: Survey, T: Step](ABC):
     def accept(self, survey: S) -> None:
         """Take a shape as one of the run, and warn once of each thing that makes its K doubtful."""
         self._strongest = max(self._strongest, hoop(survey.factors.varying)[1].max(initial=0.0))
+
+    def _check_material(self, fits: Iterable[Intensity]) -> None:
+        """Warn once in a run of a material that is too near to incompressible."""
+        self._is_incompressible = self._is_incompressible or warn_if_incompressible(fits)
 
     @abstractmethod
     def natural_step(self, survey: S) -> tuple[float, float]:

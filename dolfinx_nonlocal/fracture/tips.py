@@ -115,6 +115,7 @@ class Tips(Propagator[TipSurvey, TipStep]):
     def accept(self, survey: TipSurvey) -> None:
         """Stop the tips that have met another material, and warn once of each tip whose K is doubtful."""
         super().accept(survey)
+        self._check_material(fits[0] for fits in survey.fits.values())
         state, drive, factors = survey.solved.first, survey.drive, survey.factors
         turns = (np.abs(drive.turn) > STRAIGHT) & (drive.speed > 0)
         self._turning |= {tip for tip, flag in zip(survey.tips, turns, strict=True) if flag}

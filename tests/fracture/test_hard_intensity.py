@@ -195,3 +195,25 @@ def test_a_tip_that_is_drawn_twice_is_warned_of(cracks, cause):
     model = dnl.LPS(0.2, E=1, nu=0.3)
     with pytest.warns(dnl.AccuracyWarning, match=cause + r" near \(1"):
         dnl.NonlocalProblem(wide_plate(), model, cracks=list(map(dnl.Crack, cracks)), region="auto")
+
+
+@pytest.mark.parametrize(("dim", "nu"), [(2, 0.4995), alone(3, 0.46)])
+def test_nearly_incompressible_material_gets_one_warning_from_each_use_of_k(dim, nu):
+    crack = dnl.Crack([[-1, 0], [1, 0]]) if dim == 2 else dnl.Crack.ellipse([0, 0, 0], [1, 0, 0], [0, 1, 0])
+    problem = dnl.NonlocalProblem(
+        box([200] * dim, 2, low=-100.0),
+        dnl.LPS(0.25, E=1, nu=nu, fracture_energy=1),
+        [dnl.Pressure("*", -1.0)],
+        cracks=[crack],
+        region="auto",
+        petsc_options=LOOSE,
+    )
+    uses = [
+        lambda: problem.solve().stress_intensity(crack, 0 if dim == 2 else [[1, 0, 0], [0, 1, 0]]),
+        lambda: list(problem.grow(length=0.2)),
+        *[lambda: problem.energy_release_rate(crack, 0)] * (dim == 2),
+    ]
+    for use in uses:
+        with pytest.warns(dnl.AccuracyWarning) as caught:
+            use()
+        assert sum(f"Poisson's ratio of {nu}." in str(each.message) for each in caught) == 1

@@ -51,6 +51,11 @@ def test_bend_that_spoils_the_stress_intensity_gets_a_warning():
         study.ellipse(17, 2.1, horizons=3)
 
 
+@pytest.mark.parametrize("degrees", [alone(0), long(17)])
+def test_penny_is_right_up_to_the_poissons_ratio_that_gets_a_warning(degrees):
+    assert study.ellipse(degrees, 1, nu=0.45) == pytest.approx(1, abs=0.03)
+
+
 def test_region_follows_a_crack_until_the_body_separates():
     forces = []
     for region in (None, "auto"):
