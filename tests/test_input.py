@@ -169,5 +169,7 @@ def test_unused_option_warns():
 def test_thin_part_warns():
     text = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 3, 0.15};
     BooleanUnion{Surface{1}; Delete;}{Surface{2}; Delete;}"""
-    with pytest.warns(dnl.AccuracyWarning, match="too thin to have any interior"):
+    with pytest.warns(
+        dnl.AccuracyWarning, match="too thin to have any interior.* below 1/2 of its thickness"
+    ):
         dnl.NonlocalProblem(from_geo(text, size=0.3), HEAT)

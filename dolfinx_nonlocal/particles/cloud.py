@@ -143,5 +143,5 @@ class Cloud:
             warn(
                 f"{fraction:.0%} of the {name} is too thin to have any interior, so the result there is "
                 f"{consequence}. A part needs to be over {2 * self._thickness * self.lattice.spacing:.3g} "
-                f"thick. Use a horizon below {self.horizon:g}."
+                f"thick. Use a horizon below 1/{2 * self._thickness / stencil.ratio:.0f} of its thickness."
             )
