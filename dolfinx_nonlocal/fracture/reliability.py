@@ -11,7 +11,7 @@ from dolfinx_nonlocal.fracture.frames import Disturbance, Obstacle
 from dolfinx_nonlocal.fracture.rings import INNER, OUTER
 from dolfinx_nonlocal.mechanics.state import State
 from dolfinx_nonlocal.models import UNBREAKABLE
-from dolfinx_nonlocal.operators.moduli import differ
+from dolfinx_nonlocal.operators.moduli import JUMP, differ
 from dolfinx_nonlocal.particles.lattice import Lattice
 from dolfinx_nonlocal.particles.limits import rounded
 from dolfinx_nonlocal.particles.locating import find_cells
@@ -103,6 +103,8 @@ def check_reliable(state: State, points: Array, found: list[Intensity]) -> None:
     if obstacle.kind is Disturbance.MATERIAL:
         distance = _to_interface(state, points[worst], distance)
     cause = f"{obstacle.kind.value} is {distance:.3g} away, and it is fitted out to {outer * horizon:.3g}."
+    if obstacle.kind is Disturbance.MATERIAL:
+        cause += f" A modulus that differs by {JUMP:.0%} counts as one, even if it is graded."
     remedy = "No horizon would do there: ask further from it."
     if obstacle.kind in _INDIRECT and distance < INNER * horizon + spacing:
         cause = f"{obstacle.kind.value} lies within {outer * horizon:.3g}, where it is fitted."

@@ -9,8 +9,8 @@ from dolfinx_nonlocal.lattice.layout import Layout, RunTable, find_neighbours
 from dolfinx_nonlocal.support.arrays import Array
 from dolfinx_nonlocal.support.jit import inline, kernel
 
-# A relative difference in moduli above this is a jump between materials, and below it a smooth grading.
-_JUMP = 0.1
+#: A relative difference in moduli above this is a jump between materials, and below it a smooth grading.
+JUMP = 0.1
 
 
 class Modulus(NamedTuple):
@@ -47,7 +47,7 @@ def material_slots(layout: Layout, moduli: tuple[Any, ...]) -> Array:
 @inline
 def differ(a: float, b: float, scale: float) -> bool:
     """Whether two moduli belong to different materials, and not to one that is smoothly graded."""
-    return abs(a - b) > _JUMP * scale
+    return abs(a - b) > JUMP * scale
 
 
 @inline

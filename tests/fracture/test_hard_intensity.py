@@ -88,7 +88,7 @@ def test_no_horizon_is_advised_for_a_tip_on_an_interface(horizon):
     ).solve()
     with pytest.warns(dnl.AccuracyWarning, match="another material is 0 away.* No horizon would do"):
         solution.stress_intensity(0, -1)
-    with pytest.warns(dnl.AccuracyWarning, match="another material .* Use a horizon"):
+    with pytest.warns(dnl.AccuracyWarning, match="another material .* graded. Use a horizon"):
         solution.stress_intensity(1, -1)
 
 
